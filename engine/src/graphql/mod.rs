@@ -1,0 +1,3 @@
+//! graphql
+
+pub(crate) mod exports {}

@@ -1,0 +1,30 @@
+//! An embedded RDF store.
+#![allow(dead_code, unused_imports)]
+
+mod algebra;
+mod batch;
+mod budget;
+mod dictionary;
+mod error;
+mod expression;
+mod graphql;
+mod id;
+mod load;
+mod output;
+mod query;
+mod shex;
+mod store;
+mod syntax;
+mod terms;
+mod update;
+
+pub use budget::{Cancellation, MemoryPool};
+pub use error::{Error, Result, SyntaxError};
+pub use graphql::exports::*;
+pub use load::exports::*;
+pub use output::exports::*;
+pub use oxrdf as model;
+pub use query::exports::*;
+pub use shex::exports::*;
+pub use store::exports::*;
+pub use update::exports::*;

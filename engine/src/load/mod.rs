@@ -1,0 +1,3 @@
+//! load
+
+pub(crate) mod exports {}

@@ -1,0 +1,3 @@
+//! query
+
+pub(crate) mod exports {}

@@ -1,0 +1,3 @@
+//! shex
+
+pub(crate) mod exports {}

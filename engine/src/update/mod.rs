@@ -1,0 +1,3 @@
+//! update
+
+pub(crate) mod exports {}

@@ -1,0 +1,4 @@
+//! Sparse Boolean tensors.
+
+/// One coordinate of a tuple.
+pub type Key = u32;

@@ -1,0 +1,3 @@
+//! The `ternion` command.
+
+fn main() {}
