@@ -1,0 +1,229 @@
+//! The immutable part of a dictionary, read in place from its file. `docs/storage.md` gives the layout.
+//!
+//! The file is not trusted. Each block of terms is proven to be UTF-8 when it is first read, so opening costs
+//! nothing and later reads skip the proof.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, try_cast_slice};
+use ternion_hypertrie::Key;
+
+use super::Bytes;
+use super::entry::{Entry, home, next_slot};
+use super::view::{TermKind, TermView};
+use crate::id::INTEGERS;
+
+#[cfg(target_endian = "big")]
+compile_error!("the files of a store are little-endian and are read in place");
+
+/// The terms in a block. With the limit on one term, their text stays below 2 GiB.
+pub(super) const BLOCK: usize = 32;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Header {
+    pub terms: u32,
+    pub groups: u32,
+    pub slots: u32,
+    /// Typed literals have the last keys.
+    pub first_typed: Key,
+    pub text: u64,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Block {
+    /// Where the text of the first term starts.
+    pub text: u64,
+    /// How many groups start before this block.
+    pub groups_before: u32,
+    /// Has a bit for each term that starts a group.
+    pub starts: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct GroupRecord {
+    pub start: u64,
+    pub len: u32,
+    /// A [`TermKind`]. Other values are reserved for triple terms and base directions.
+    pub kind: u32,
+}
+
+type SectionsMut<'a> = (&'a mut [Block], &'a mut [GroupRecord], &'a mut [u32], &'a mut [u32], &'a mut [u8]);
+
+impl Header {
+    /// The bytes of the header, blocks, groups, ends and slots. The text follows them.
+    fn sizes(&self) -> [usize; 5] {
+        let (terms, groups, slots) = (self.terms as usize, self.groups as usize, self.slots as usize);
+        let blocks = terms.div_ceil(BLOCK) * size_of::<Block>();
+        [size_of::<Self>(), blocks, groups * size_of::<GroupRecord>(), terms * 4, slots * 4]
+    }
+
+    pub fn file_len(&self) -> Option<usize> {
+        usize::try_from(self.text).ok()?.checked_add(self.sizes().iter().sum())?.checked_next_multiple_of(8)
+    }
+
+    /// Writes the header to a zeroed file, and returns the sections after it.
+    pub fn lay_out<'a>(&self, mut file: &'a mut [u8]) -> SectionsMut<'a> {
+        let [header, blocks, groups, ends, slots] =
+            self.sizes().map(|size| file.split_off_mut(..size).expect("the file has its full length"));
+        header.copy_from_slice(bytemuck::bytes_of(self));
+        (cast_slice_mut(blocks), cast_slice_mut(groups), cast_slice_mut(ends), cast_slice_mut(slots), file)
+    }
+}
+
+/// The low bits of a slot, which hold a key plus one. The rest hold the low bits of the term's hash.
+pub(super) fn key_mask(terms: u32) -> u32 {
+    (terms + 1).next_power_of_two() - 1
+}
+
+struct Sections<'a> {
+    blocks: &'a [Block],
+    groups: &'a [GroupRecord],
+    /// For each term, where its text ends within its block's, above one bit for "plain".
+    ends: &'a [u32],
+    slots: &'a [u32],
+    text: &'a [u8],
+}
+
+/// A term's kind, its shared and own text, and whether it is plain.
+type Raw<'a> = (TermKind, &'a [u8], &'a [u8], bool);
+
+impl<'a> Sections<'a> {
+    #[inline(always)]
+    fn raw(&self, key: usize) -> Option<Raw<'a>> {
+        let (block, place) = (self.blocks.get(key / BLOCK)?, key % BLOCK);
+        let end = *self.ends.get(key)?;
+        let start = if place == 0 { 0 } else { self.ends[key - 1] >> 1 };
+        let own = self.text.get(block.text as usize..)?.get(start as usize..(end >> 1) as usize)?;
+        let started = (block.starts << (BLOCK - 1 - place)).count_ones();
+        let group = self.groups.get(block.groups_before.wrapping_add(started).wrapping_sub(1) as usize)?;
+        Some((TermKind::from_code(group.kind as u8)?, self.shared(group)?, own, end & 1 == 1))
+    }
+
+    #[inline(always)]
+    fn shared(&self, group: &GroupRecord) -> Option<&'a [u8]> {
+        self.text.get(group.start as usize..)?.get(..group.len as usize)
+    }
+}
+
+self_cell::self_cell!(
+    struct File {
+        owner: Bytes,
+        #[covariant]
+        dependent: Sections,
+    }
+);
+
+pub(super) struct Table {
+    file: File,
+    header: Header,
+    /// For each block, whether all its text is known to be UTF-8.
+    proven: Box<[AtomicBool]>,
+    memos: OnceLock<Box<[AtomicU64]>>,
+}
+
+impl Table {
+    #[allow(unsafe_code)]
+    pub fn open(bytes: Bytes) -> Result<Self, &'static str> {
+        let all: &[u8] = (*bytes).as_ref();
+        try_cast_slice::<u8, u64>(all).map_err(|_| "it is not a whole number of words")?;
+        let header: Header = *bytemuck::from_bytes(all.get(..size_of::<Header>()).ok_or("it has no header")?);
+        let Header { terms, slots, first_typed, .. } = header;
+        if header.file_len() != Some(all.len()) || terms > INTEGERS || slots <= terms || first_typed > terms {
+            return Err("its header does not match its length");
+        }
+        let file = File::new(bytes, |bytes| {
+            let mut text: &[u8] = (**bytes).as_ref();
+            let [_, blocks, groups, ends, slots] =
+                header.sizes().map(|size| text.split_off(..size).expect("the length was checked"));
+            let (blocks, groups) = (cast_slice(blocks), cast_slice(groups));
+            Sections { blocks, groups, ends: cast_slice(ends), slots: cast_slice(slots), text }
+        });
+        // SAFETY: zero is a valid `AtomicBool`. Filling the slice instead would make opening linear.
+        let proven = unsafe { Box::new_zeroed_slice((terms as usize).div_ceil(BLOCK)).assume_init() };
+        Ok(Self { file, header, proven, memos: OnceLock::new() })
+    }
+
+    #[inline]
+    pub fn len(&self) -> Key {
+        self.header.terms
+    }
+
+    #[inline]
+    #[allow(unsafe_code)]
+    pub fn view(&self, key: Key) -> TermView<'_> {
+        let key = key as usize;
+        if !self.proven[key / BLOCK].load(Relaxed) {
+            assert!(self.prove(key / BLOCK), "the dictionary is damaged near term {key}");
+        }
+        let (kind, shared, own, plain) = self.file.borrow_dependent().raw(key).expect("the block was proven");
+        // SAFETY: `prove` found both pieces of every term of this block to be UTF-8, and the file never changes.
+        // Validating on each read would cost more than the rest of writing a result.
+        let (shared, own) = unsafe { (str::from_utf8_unchecked(shared), str::from_utf8_unchecked(own)) };
+        Entry { kind, shared, own }.view(plain)
+    }
+
+    #[cold]
+    fn prove(&self, block: usize) -> bool {
+        let sections = self.file.borrow_dependent();
+        let is_text = |bytes: &[u8]| bytes.is_ascii() || str::from_utf8(bytes).is_ok();
+        let sound = (block * BLOCK..sections.ends.len().min((block + 1) * BLOCK))
+            .all(|key| sections.raw(key).is_some_and(|(_, shared, own, _)| is_text(shared) && is_text(own)));
+        self.proven[block].store(sound, Relaxed);
+        sound
+    }
+
+    pub fn find(&self, entry: Entry<'_>, hash: u32) -> Option<Key> {
+        let sections = self.file.borrow_dependent();
+        let mask = key_mask(self.len());
+        let mut at = home(hash, sections.slots.len());
+        // A damaged index may have no free slot to end the probe.
+        for _ in sections.slots {
+            let slot = sections.slots[at];
+            let key = (slot & mask).checked_sub(1)?;
+            if slot & !mask == hash << mask.count_ones() {
+                let (kind, shared, own, _) = sections.raw(key as usize).expect("the dictionary is damaged");
+                if kind == entry.kind && own == entry.own.as_bytes() && shared == entry.shared.as_bytes() {
+                    return Some(key);
+                }
+            }
+            at = next_slot(at, sections.slots.len());
+        }
+        None
+    }
+
+    pub fn has_datatype(&self, datatype: &str) -> bool {
+        let sections = self.file.borrow_dependent();
+        let wanted = (TermKind::Typed as u32, Some(datatype.as_bytes()));
+        sections.groups.binary_search_by(|group| (group.kind, sections.shared(group)).cmp(&wanted)).is_ok()
+    }
+
+    #[inline]
+    #[allow(unsafe_code)]
+    pub fn memo(&self, key: Key) -> Option<&AtomicU64> {
+        let Header { terms, first_typed, .. } = self.header;
+        let index = key.checked_sub(first_typed)?;
+        // SAFETY: zero is a valid `AtomicU64`. Filling the slice instead would touch pages that are never used.
+        let zeroed = || unsafe { Box::new_zeroed_slice((terms - first_typed) as usize).assume_init() };
+        self.memos.get_or_init(zeroed).get(index as usize)
+    }
+
+    pub fn check(&self) -> Result<(), String> {
+        if let Some(block) = (0..self.proven.len()).find(|&block| !self.prove(block)) {
+            return Err(format!("the block of term {} is unreadable", block * BLOCK));
+        }
+        for key in 0..self.len() {
+            let view = self.view(key);
+            let entry = Entry::stored(view);
+            let typed = (view.kind == TermKind::Typed) == (key >= self.header.first_typed);
+            if !typed || view.plain != entry.is_plain() || self.find(entry, entry.hash()) != Some(key) {
+                return Err(format!("term {key} does not match the index"));
+            }
+        }
+        Ok(())
+    }
+}
