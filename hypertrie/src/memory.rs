@@ -1,0 +1,153 @@
+//! The three kinds of memory that hold nodes. With the vector kernels, this is the crate's only unsafe code.
+#![allow(unsafe_code)]
+
+use std::cell::UnsafeCell;
+use std::io;
+use std::mem::MaybeUninit;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use memmap2::{MmapMut, MmapOptions};
+use parking_lot::Mutex;
+
+/// Bytes that someone else owns, such as a mapped file, read as words.
+///
+/// The pointer is kept beside its owner because a virtual `as_ref` call per descent is too slow.
+#[derive(Clone)]
+pub(crate) struct Frozen {
+    words: *const [u32],
+    _owner: Arc<dyn AsRef<[u8]> + Send + Sync>,
+}
+
+// SAFETY: `words` is a shared borrow from `_owner`, which is `Send` and `Sync`.
+unsafe impl Send for Frozen {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Frozen {}
+
+impl Frozen {
+    /// `None` if the bytes are not whole, aligned words.
+    pub fn new(owner: impl AsRef<[u8]> + Send + Sync + 'static) -> Option<Self> {
+        let owner = Arc::new(owner);
+        let words: *const [u32] = bytemuck::try_cast_slice((*owner).as_ref()).ok()?;
+        Some(Self { words, _owner: owner })
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[u32] {
+        // SAFETY: the owner sits behind an `Arc` that `self` keeps alive and never lends mutably, so the
+        // borrow taken in `new` still holds.
+        unsafe { &*self.words }
+    }
+}
+
+/// Words that are appended while other threads read the earlier ones, without a lock.
+///
+/// Chunk k holds `FIRST << k` words and never moves. A `Vec` behind a lock would make readers wait.
+pub(crate) struct Tail {
+    chunks: [OnceLock<Chunk>; 32],
+    /// The chunk that takes the next append.
+    current: Mutex<usize>,
+}
+
+struct Chunk {
+    words: Box<[MaybeUninit<UnsafeCell<u32>>]>,
+    /// The words before this are initialised and never written again.
+    len: AtomicUsize,
+}
+
+// SAFETY: readers touch only words below `len`, and the one writer only words from `len` on.
+unsafe impl Sync for Chunk {}
+
+impl Tail {
+    const FIRST: u64 = 1 << 10;
+
+    pub fn new() -> Self {
+        Self { chunks: [const { OnceLock::new() }; 32], current: Mutex::new(0) }
+    }
+
+    /// The words from `offset` to the end of its chunk; none if nothing was appended there.
+    pub fn words(&self, offset: u64) -> &[u32] {
+        let index = (offset / Self::FIRST + 1).ilog2();
+        let Some(chunk) = self.chunks.get(index as usize).and_then(OnceLock::get) else { return &[] };
+        let len = chunk.len.load(Ordering::Acquire);
+        // SAFETY: the release store of `len` follows the initialisation of these words, which are final.
+        let words = unsafe { std::slice::from_raw_parts(chunk.words.as_ptr().cast::<u32>(), len) };
+        words.get((offset - Self::start(index as usize)) as usize..).unwrap_or(&[])
+    }
+
+    /// Returns the offset of `words`, which stay contiguous.
+    pub fn append(&self, words: &[u32]) -> u64 {
+        let mut current = self.current.lock();
+        loop {
+            let capacity = (Self::FIRST << *current) as usize;
+            let len = self.chunks[*current].get().map_or(0, |chunk| chunk.len.load(Ordering::Relaxed));
+            if words.len() > capacity - len {
+                *current += 1;
+                continue;
+            }
+            let chunk = self.chunks[*current]
+                .get_or_init(|| Chunk { words: Box::new_uninit_slice(capacity), len: AtomicUsize::new(0) });
+            let free = UnsafeCell::raw_get(chunk.words[len..].as_ptr().cast::<UnsafeCell<u32>>());
+            // SAFETY: the words fit, the lock excludes other writers, and no reader looks past `len`.
+            unsafe { free.copy_from_nonoverlapping(words.as_ptr(), words.len()) };
+            chunk.len.store(len + words.len(), Ordering::Release);
+            return Self::start(*current) + len as u64;
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.chunks.iter().filter_map(OnceLock::get).map(|chunk| 4 * chunk.len.load(Ordering::Relaxed)).sum()
+    }
+
+    fn start(chunk: usize) -> u64 {
+        (Self::FIRST << chunk) - Self::FIRST
+    }
+}
+
+/// Zeroed words that many threads fill at once. Only the pages that are touched take memory.
+pub(crate) struct Canvas {
+    map: MmapMut,
+    words: *const [AtomicU32],
+}
+
+// SAFETY: `words` points into `map`, which `Canvas` owns, and is only used atomically.
+unsafe impl Send for Canvas {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Canvas {}
+
+impl Canvas {
+    pub fn new(words: usize) -> io::Result<Self> {
+        let mut map = MmapOptions::new().len(words.saturating_mul(4)).no_reserve_swap().map_anon()?;
+        #[cfg(target_os = "linux")]
+        if words > 1 << 24 {
+            // Only a hint: without huge pages the build is slower and otherwise the same.
+            let _ = map.advise(memmap2::Advice::HugePage);
+        }
+        let words = std::ptr::slice_from_raw_parts(map.as_mut_ptr().cast::<AtomicU32>().cast_const(), words);
+        Ok(Self { map, words })
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[AtomicU32] {
+        // SAFETY: a mapping is page-aligned and does not move, and nothing else reaches it before `finish`.
+        unsafe { &*self.words }
+    }
+
+    pub fn finish(self) -> MmapMut {
+        self.map
+    }
+}
+
+/// Asks the processor to start loading the cache line of `item`.
+#[inline]
+pub(crate) fn prefetch<T>(item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch has no effect but on the cache.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
+            std::ptr::from_ref(item).cast(),
+        );
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
+}

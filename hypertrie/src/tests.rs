@@ -1,0 +1,173 @@
+//! Seeded comparisons of hypertries with plain sets of tuples. Test builds use tiny windows, branches and
+//! tasks, so that small inputs make tall ropes and take the parallel path.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::{Hypertrie, ImageBuilder, Key, Node, NodeId, Space};
+
+/// Draws tuples whose positions differ in how many keys they have and how those are spread.
+fn drawer<const D: usize>(random: &mut Rng) -> impl Fn(&mut Rng) -> [Key; D] + use<D> {
+    let shapes: [(Key, u32, u32); D] = std::array::from_fn(|_| {
+        let keys = [1, 2, 6, 40, 900][random.usize(if D == 1 { 3..5 } else { 0..5 })];
+        let stride = [1, 1, 3, 5000][random.usize(..4)];
+        ([0, 0, (1 << 31) - 3, Key::MAX - (keys - 1) * stride][random.usize(..4)], keys, stride)
+    });
+    move |random| shapes.map(|(base, keys, stride)| base + random.u32(..keys) * stride)
+}
+
+/// Compares every way to read `node`, and its children's children, with the model.
+fn assert_holds(node: Node, model: &[Vec<Key>]) {
+    assert_eq!(node.len(), model.len() as u64);
+    for position in 0..model.first().map_or(0, Vec::len) {
+        let mut slices: BTreeMap<Key, Vec<Vec<Key>>> = BTreeMap::new();
+        for mut tuple in model.iter().cloned() {
+            slices.entry(tuple.remove(position)).or_default().push(tuple);
+        }
+        let keys: Vec<Key> = slices.keys().copied().collect();
+        let edges = node.edges(position);
+        assert_eq!(edges.len(), keys.len());
+        assert_eq!(edges.keys().collect::<Vec<_>>(), keys);
+        let probes: BTreeSet<Key> =
+            keys.iter().flat_map(|key| [key.wrapping_sub(1), *key, key.wrapping_add(1)]).collect();
+        let probes: Vec<Key> = probes.into_iter().collect();
+        let (mut common, mut children) = (Vec::new(), Vec::new());
+        edges.intersect(&probes, &mut common);
+        assert_eq!(common, keys);
+        edges.get_each(probes.iter().copied(), |child| children.push(child));
+        for (&probe, child) in probes.iter().zip(children) {
+            let from = probe as usize % (keys.len() + 1);
+            assert_eq!(edges.seek(from, probe), keys.partition_point(|&key| key < probe).max(from));
+            assert_eq!(node.child(position, probe).id(), child);
+            assert_holds(node.space().node(child), slices.get(&probe).map_or(&[], Vec::as_slice));
+        }
+    }
+}
+
+fn assert_equals<const D: usize>(node: Node, model: &BTreeSet<[Key; D]>) {
+    assert!(node.tuples::<D>().eq(model.iter().copied()));
+    assert_eq!(node.check(), Ok(()));
+    assert_holds(node, &model.iter().map(|tuple| tuple.to_vec()).collect::<Vec<_>>());
+    let diagonal: BTreeSet<Key> = model.iter().filter(|t| t[0] == t[D - 1]).map(|t| t[0]).collect();
+    assert!(node.diagonal(&[0, D - 1]).map(|(key, _)| key).eq(diagonal));
+}
+
+fn any_history_equals_a_bulk_build<const D: usize>(seed: u64, collide: bool) {
+    let random = &mut Rng::with_seed(seed);
+    let draw = drawer::<D>(random);
+    let most = if collide { 300 } else { 1500 };
+    let start: Vec<[Key; D]> = (0..[0, 3, 150, most][random.usize(..4)]).map(|_| draw(random)).collect();
+    let mut model: BTreeSet<[Key; D]> = start.iter().copied().collect();
+    let mut builder = ImageBuilder::new(start.len()).unwrap();
+    builder.collide = collide;
+    let mut root = builder.add(start);
+    let space = Space::from_image(builder.finish()).unwrap();
+    if collide {
+        space.force_collisions();
+    }
+    let mut versions = vec![(root, model.clone())];
+    for step in 0..if collide { 20 } else { 120 } {
+        let count = if random.u8(..10) == 0 { random.usize(..most / 3) } else { random.usize(..4) };
+        let mut tuples: Vec<[Key; D]> = (0..count).map(|_| draw(random)).collect();
+        if random.bool() {
+            root = space.insert(root, &tuples);
+            model.extend(tuples);
+        } else {
+            tuples.extend(model.range(draw(random)..).take(count));
+            root = space.remove(root, &tuples);
+            tuples.iter().for_each(|tuple| _ = model.remove(tuple));
+        }
+        assert_eq!(space.node(root).len(), model.len() as u64);
+        if step % 40 == 19 {
+            versions.push((root, model.clone()));
+        }
+    }
+    for (root, model) in versions {
+        assert_equals(space.node(root), &model);
+        let bulk = Hypertrie::from_tuples(model.into_iter().collect()).unwrap();
+        assert_eq!(space.node(root).hash(), bulk.root().hash());
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 48,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn every_version_keeps_its_tuples_and_hashes_like_a_bulk_build(seed: u64) {
+        any_history_equals_a_bulk_build::<1>(seed, false);
+        any_history_equals_a_bulk_build::<2>(seed, false);
+        any_history_equals_a_bulk_build::<3>(seed, false);
+    }
+
+    #[test]
+    fn colliding_hashes_merge_nothing(seed: u64) {
+        any_history_equals_a_bulk_build::<1>(seed, true);
+        any_history_equals_a_bulk_build::<2>(seed, true);
+        any_history_equals_a_bulk_build::<3>(seed, true);
+    }
+}
+
+fn star(len: Key) -> Vec<[Key; 3]> {
+    (0..len).map(|subject| [10 + 2 * subject, 1, 2]).collect()
+}
+
+#[test]
+fn equal_slices_are_one_node_across_paths_graphs_and_versions() {
+    let builder = ImageBuilder::new(2001).unwrap();
+    let first = builder.add(star(1000));
+    let second = builder.add([star(1000), vec![[5, 6, 7]]].concat());
+    let space = Space::from_image(builder.finish()).unwrap();
+    let subjects = |root: NodeId| {
+        let by_predicate = space.node(root).child(1, 1).child(1, 2).id();
+        assert_eq!(by_predicate, space.node(root).child(2, 2).child(1, 1).id());
+        by_predicate
+    };
+    assert_eq!(subjects(first), subjects(second));
+    assert_eq!(space.node(first).child(0, 10).id(), space.node(second).child(0, 12).id());
+
+    let grown = space.insert(first, &[[501, 1, 2]]);
+    assert_ne!(subjects(grown), subjects(first));
+    assert_eq!(space.remove(grown, &[[501, 1, 2]]), first);
+    assert_eq!(space.insert(first, &[[5, 6, 7]]), second);
+}
+
+#[test]
+fn one_insert_copies_no_more_of_a_larger_node() {
+    let copied = |len: Key| {
+        let mut tensor = Hypertrie::from_tuples(star(len)).unwrap();
+        assert!(tensor.insert([len + 1, 1, 2]) && tensor.insert([len + 3, 3, 2]));
+        assert!(!tensor.insert([len + 1, 1, 2]) && tensor.remove([len, 1, 2]));
+        tensor.appended_bytes()
+    };
+    assert!(copied(100_000) <= copied(1000) + 256);
+}
+
+#[test]
+fn damage_is_found_and_foreign_bytes_are_refused() {
+    let builder = ImageBuilder::new(300).unwrap();
+    let root = builder.add(star(300));
+    let words: Vec<u32> = bytemuck::cast_slice(builder.finish().as_ref()).to_vec();
+    struct Words(Vec<u32>);
+    impl AsRef<[u8]> for Words {
+        fn as_ref(&self) -> &[u8] {
+            bytemuck::cast_slice(&self.0)
+        }
+    }
+    assert!(Space::from_image(Words(words[1..].to_vec())).is_err());
+    assert!(Space::from_image(Words(words[..words.len() - 1].to_vec())).is_err());
+    for (index, _) in words.iter().enumerate().filter(|(_, word)| **word == 210) {
+        let mut damaged = words.clone();
+        damaged[index] = 211;
+        assert!(Space::from_image(Words(damaged)).unwrap().node(root).check().is_err(), "word {index}");
+    }
+    assert!(words.contains(&210));
+}

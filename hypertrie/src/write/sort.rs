@@ -1,0 +1,48 @@
+//! A stable, parallel radix sort of tuples by one position.
+
+use rayon::prelude::*;
+
+use crate::Tuple;
+
+const DIGIT_BITS: u32 = 11;
+
+pub(super) fn sort_by(position: usize, tuples: &mut Vec<Tuple>) {
+    let (any, all) = tuples
+        .par_iter()
+        .map(|tuple| (tuple[position], tuple[position]))
+        .reduce(|| (0, !0), |a, b| (a.0 | b.0, a.1 & b.1));
+    let mut differing = any & !all;
+    let mut spare = bytemuck::zeroed_vec(tuples.len());
+    while differing != 0 {
+        let shift = differing.trailing_zeros();
+        let mask = (1 << DIGIT_BITS) - 1;
+        scatter(tuples, &mut spare, |tuple| (tuple[position] >> shift & mask) as usize);
+        std::mem::swap(tuples, &mut spare);
+        differing &= !(mask << shift);
+    }
+}
+
+/// Copies `from` to `to` in order of `digit`. Each thread gets its own part of every bucket.
+fn scatter(from: &[Tuple], mut to: &mut [Tuple], digit: impl Fn(&Tuple) -> usize + Sync) {
+    let share = from.len().div_ceil(rayon::current_num_threads());
+    let counts: Vec<Vec<usize>> = (from.par_chunks(share))
+        .map(|chunk| {
+            let mut counts = vec![0; 1 << DIGIT_BITS];
+            chunk.iter().for_each(|tuple| counts[digit(tuple)] += 1);
+            counts
+        })
+        .collect();
+    let mut parts: Vec<Vec<std::slice::IterMut<Tuple>>> = counts.iter().map(|_| Vec::new()).collect();
+    for bucket in 0..1 << DIGIT_BITS {
+        for (parts, counts) in parts.iter_mut().zip(&counts) {
+            let part;
+            (part, to) = to.split_at_mut(counts[bucket]);
+            parts.push(part.iter_mut());
+        }
+    }
+    from.par_chunks(share).zip(parts).for_each(|(chunk, mut parts)| {
+        for tuple in chunk {
+            *parts[digit(tuple)].next().expect("the tuple was counted") = *tuple;
+        }
+    });
+}

@@ -1,0 +1,101 @@
+//! Finding an existing node with the tuples of a new one. A hash only proposes; the contents decide.
+//!
+//! Candidates are all nodes of the tail and the full nodes of the image. Listing the image's small nodes
+//! would take more bytes than storing one of them again does.
+
+use hashbrown::HashTable;
+
+use super::encode::Sink;
+use crate::layout::{self, List, NodeId};
+use crate::{Node, Space};
+
+/// The nodes of a tail, by hash.
+#[derive(Default)]
+pub(crate) struct NodeTable {
+    nodes: HashTable<(u64, NodeId)>,
+    #[cfg(test)]
+    pub collide: bool,
+}
+
+impl NodeTable {
+    pub fn bytes(&self) -> usize {
+        self.nodes.allocation_size()
+    }
+
+    fn filed(&self, hash: u64) -> u64 {
+        #[cfg(test)]
+        if self.collide {
+            return 0;
+        }
+        hash
+    }
+
+    fn candidates(&self, hash: u64) -> impl Iterator<Item = NodeId> {
+        let hash = self.filed(hash);
+        self.nodes.iter_hash(hash).filter(move |entry| entry.0 == hash).map(|entry| entry.1)
+    }
+}
+
+pub(super) struct Appender<'a> {
+    pub space: &'a Space,
+    pub table: &'a mut NodeTable,
+}
+
+impl Appender<'_> {
+    /// Stores a node unless an equal one is found within `effort` compared edges. The bound keeps a small
+    /// change to a huge node cheap, and the worst that it can cause is a node stored twice.
+    pub fn intern_within(&mut self, hash: u64, words: &[u32], effort: usize) -> NodeId {
+        let space = self.space;
+        let full = words[0] & layout::FORM == layout::FULL;
+        let candidates =
+            || self.table.candidates(hash).chain(full.then(|| space.catalogued(hash)).into_iter().flatten());
+        if let Some(same) = candidates().find(|id| space.words(id.address()).starts_with(words)) {
+            return same;
+        }
+        let id = NodeId::at(space.append(words));
+        let equal = |other: &NodeId| equal(space.node(id), space.node(*other), &mut { effort });
+        if let Some(same) = candidates().find(equal) {
+            return same;
+        }
+        let hash = self.table.filed(hash);
+        self.table.nodes.insert_unique(hash, (hash, id), |entry| entry.0);
+        id
+    }
+}
+
+impl Sink for Appender<'_> {
+    fn intern(&mut self, hash: u64, words: &[u32]) -> NodeId {
+        self.intern_within(hash, words, 4 * words.len() + layout::SMALL)
+    }
+
+    fn list(&self, set: NodeId) -> List {
+        self.space.node(set).list(0).0
+    }
+}
+
+/// Whether the nodes are shown to hold the same tuples before `effort` runs out.
+fn equal(a: Node, b: Node, effort: &mut usize) -> bool {
+    if a.id() == b.id() {
+        return true;
+    }
+    if a.depth() != b.depth() || a.len() != b.len() || a.edges(0).len() != b.edges(0).len() {
+        return false;
+    }
+    let (space, a, b) = (a.space(), a.edges(0), b.edges(0));
+    let mut rank = 0;
+    while rank < a.len() {
+        let (x, y) = (a.block(rank), b.block(rank));
+        let len = x.keys().len().min(y.keys().len());
+        // Two stretches of one flat list can differ only in the child that their nodes imply.
+        let compared = if x.keys().as_ptr() == y.keys().as_ptr() { 1 } else { len };
+        let Some(left) = effort.checked_sub(compared) else { return false };
+        *effort = left;
+        if x.keys()[..compared] != y.keys()[..compared]
+            || !(0..compared).all(|i| equal(space.node(x.child(i)), space.node(y.child(i)), effort))
+        {
+            return false;
+        }
+        rank += len;
+    }
+    true
+}
