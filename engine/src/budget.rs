@@ -94,7 +94,7 @@ impl Budget {
 
     /// An empty claim on this budget's memory.
     pub fn reservation(&self) -> Reservation<'_> {
-        Reservation { pools: &self.pools, bytes: 0 }
+        Reservation { pools: &self.pools, bytes: AtomicUsize::new(0) }
     }
 }
 
@@ -102,33 +102,35 @@ impl Budget {
 #[derive(Debug)]
 pub(crate) struct Reservation<'a> {
     pools: &'a [MemoryPool],
-    bytes: usize,
+    bytes: AtomicUsize,
 }
 
 impl Reservation<'_> {
     /// Declares that the structure now holds `bytes`.
     pub fn resize(&mut self, bytes: usize) -> Result<()> {
-        if bytes > self.bytes {
-            let more = bytes - self.bytes;
-            for (taken, pool) in self.pools.iter().enumerate() {
-                pool.take(more)
-                    .inspect_err(|_| self.pools[..taken].iter().for_each(|pool| pool.give(more)))?;
-            }
-        } else if bytes < self.bytes {
-            self.pools.iter().for_each(|pool| pool.give(self.bytes - bytes));
+        let held = self.bytes.get_mut();
+        if bytes > *held {
+            let more = bytes - *held;
+            return self.grow(more);
         }
-        self.bytes = bytes;
+        self.pools.iter().for_each(|pool| pool.give(*held - bytes));
+        *held = bytes;
         Ok(())
     }
 
     /// Declares that the structure holds `bytes` more.
-    pub fn grow(&mut self, bytes: usize) -> Result<()> {
-        self.resize(self.bytes.saturating_add(bytes))
+    pub fn grow(&self, bytes: usize) -> Result<()> {
+        for (taken, pool) in self.pools.iter().enumerate() {
+            pool.take(bytes).inspect_err(|_| self.pools[..taken].iter().for_each(|pool| pool.give(bytes)))?;
+        }
+        self.bytes.fetch_add(bytes, Relaxed);
+        Ok(())
     }
 }
 
 impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        self.pools.iter().for_each(|pool| pool.give(self.bytes));
+        let bytes = *self.bytes.get_mut();
+        self.pools.iter().for_each(|pool| pool.give(bytes));
     }
 }
