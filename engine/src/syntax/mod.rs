@@ -1,1 +1,44 @@
-//! syntax
+//! From SPARQL text to the algebra.
+//!
+//! `spargebra` owns the grammar, but it has no depth limit, backtracks exponentially on some nestings,
+//! misreads a few tokens and reports faults by a dump of expected tokens. So a text takes these steps:
+//!
+//! 1. `lexer` and `source` cut it into tokens, pair the brackets and check the limits.
+//! 2. `query` and `update` read the prologue and split the request into templates and a SELECT.
+//! 3. `rewrite` spells each part in a form that `spargebra` reads rightly and in linear time.
+//! 4. `lower` turns its tree into our algebra and checks the scopes of variables.
+
+mod functions;
+mod lexer;
+mod lower;
+mod prologue;
+mod query;
+mod rewrite;
+mod source;
+#[cfg(test)]
+mod tests;
+mod update;
+
+use std::ops::Range;
+
+pub(crate) use lexer::{Kind, Lexer, Token};
+pub(crate) use prologue::Prologue;
+use source::Source;
+
+use crate::algebra::{Query, Update};
+use crate::error::Result;
+
+pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query> {
+    parse_query_in(text, 0..text.len(), Prologue::new(base)?)
+}
+
+/// Parses the query in a byte range of `text`. Positions in errors are those in the whole text.
+pub(crate) fn parse_query_in(text: &str, range: Range<usize>, prologue: Prologue) -> Result<Query> {
+    let mut source = Source::new(text, range, prologue)?;
+    stacker::maybe_grow(source.stack_size(), source.stack_size(), || query::parse(&mut source))
+}
+
+pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Update> {
+    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?)?;
+    stacker::maybe_grow(source.stack_size(), source.stack_size(), || update::parse(&mut source))
+}

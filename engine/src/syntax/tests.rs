@@ -1,0 +1,94 @@
+//! The places and causes of errors, and the inputs that `spargebra` alone gets wrong.
+
+use super::{parse_query, parse_update};
+use crate::algebra::Query;
+
+fn parse(text: &str) -> Query {
+    parse_query(&format!("PREFIX : <x:> {text}"), None).unwrap_or_else(|error| panic!("{text}: {error}"))
+}
+
+/// `§` marks where the error must point.
+fn assert_fault(marked: &str, cause: &str, parse: impl Fn(&str) -> Option<crate::Error>) {
+    let text = format!("PREFIX : <x:>\r\n{}", marked.replace('§', ""));
+    let column = marked.chars().position(|c| c == '§').unwrap() + 1;
+    let message = parse(&text).unwrap_or_else(|| panic!("{marked} was accepted")).to_string();
+    let placed = message.starts_with(&format!("line 2, column {column}: "));
+    assert!(placed && message.contains(cause), "{marked}: {message}");
+}
+
+#[test]
+fn faults_in_queries_have_a_place_and_a_cause() {
+    for (text, cause) in [
+        ("§SELEC * {}", "expected SELECT"),
+        ("§INSERT DATA {}", "starts an update"),
+        ("SELECT * { ?s ?p §}", "did not expect `}` after `?p`"),
+        ("SELECT * { ?é ?p 'é' §?a ?b ?c }", "did not expect `?a`"),
+        ("SELECT * { ?s §foaf:name ?o }", "`foaf:` is not defined"),
+        ("SELECT * { ?s §name ?o }", "not a keyword"),
+        ("SELECT * { ?s ?p §<a> }", "no BASE"),
+        ("SELECT * { ?s ?p §<x:a b> }", "holds a space"),
+        ("SELECT * { ?s ?p §'a }", "never closed"),
+        ("SELECT * { ?s ?p 'a§\\d' }", "unknown escape"),
+        ("SELECT * §{ ?s ?p ?o", "never closed"),
+        ("SELECT * { FILTER(1 §}", "still open"),
+        ("SELECT * { FILTER(§LEN(?x)) }", "unknown function `LEN`"),
+        ("SELECT * { FILTER(§substr(?x)) }", "SUBSTR takes 2 or 3 arguments, not 1"),
+        ("SELECT * { FILTER(STR(1 + §)) }", "did not expect `)`"),
+        ("SELECT * { FILTER(§COUNT(*) > 1) }", "aggregate"),
+        ("SELECT * { ?s ?p ?o BIND(1 AS §?o) }", "already in use"),
+        ("SELECT * { _:a ?p ?o OPTIONAL { §_:a ?q ?r } }", "another graph pattern"),
+        ("SELECT * { VALUES (?a ?b) { (1 'a'@en) §(1) } }", "1 values for 2 variables"),
+        ("SELECT * {} LIMIT§", "ends too early"),
+        ("SELECT * {} LIMIT 1 §ORDER BY ?x", "did not expect `ORDER`"),
+        ("SELECT §COUNT(*) {}", "AS ?name"),
+        ("SELECT §?s (COUNT(*) AS ?n) { ?s ?p ?o }", "GROUP BY"),
+        ("SELECT (§?o + 1 AS ?n) { ?s ?p ?o } GROUP BY ?s", "GROUP BY"),
+        ("SELECT §* { ?s ?p ?o } GROUP BY ?s", "grouping"),
+        ("ASK §?x {}", "WHERE"),
+        ("CONSTRUCT WHERE { ?s ?p ?o §FILTER(1) }", "did not expect"),
+    ] {
+        assert_fault(text, cause, |text| parse_query(text, None).err());
+    }
+}
+
+#[test]
+fn faults_in_updates_have_a_place_and_a_cause() {
+    for (text, cause) in [
+        ("INSERT DATA { :a :b §?c }", "variables"),
+        ("DELETE { §[] :b ?c } WHERE {}", "blank nodes"),
+        ("INSERT DATA §{ 1 :b :c }", "literal as a subject"),
+        ("CLEAR ALL §CLEAR ALL", "expected `;`"),
+        ("COPY :a §:b", "expected `TO`"),
+    ] {
+        assert_fault(text, cause, |text| parse_update(text, None).err());
+    }
+}
+
+#[test]
+fn spellings_of_one_query_agree() {
+    for (a, b) in [
+        ("ASK { FILTER(TRUE) }", "ask { filter(true) }"),
+        ("ASK { :a.b.c :p +1 }", "ASK { <x:a.b.c> :p '+1'^^<http://www.w3.org/2001/XMLSchema#integer> }"),
+        ("ASK { FILTER(?a-1-2) }", "ASK { FILTER((?a - 1) - 2) }"),
+        ("ASK { FILTER(!BOUND(?a) || !EXISTS {}) }", "ASK { FILTER((!(BOUND($a))) || NOT EXISTS {}) }"),
+        ("SELECT * { ?z ?a ?m }", "SELECT ?z ?a ?m { ?z ?a ?m }"),
+        ("SELECT ?b { ?a ?p 1 } GROUP BY (?a AS ?b)", "SELECT ?b { ?a ?p 1 BIND(?a AS ?b) } GROUP BY ?b"),
+    ] {
+        assert_eq!(parse(a), parse(b), "{a}");
+    }
+}
+
+#[test]
+fn a_column_may_read_an_earlier_aggregate() {
+    assert_eq!(parse("SELECT (COUNT(*) AS ?n) (?n*2 AS ?m) {}").select.projection.len(), 2);
+}
+
+#[test]
+fn nesting_is_linear_up_to_the_limit_and_refused_past_it() {
+    for (open, close) in [("REPLACE(", ",'a','b')"), ("SUBSTR(", ",1)"), ("REGEX(", ",'a')"), ("!(", ")"), ("(", ")")] {
+        let nested = |depth, core| format!("ASK {{ FILTER({}{core}{}) }}", open.repeat(depth), close.repeat(depth));
+        assert!(parse_query(&nested(126, "?x"), None).is_ok());
+        assert!(parse_query(&nested(126, "?x ?y"), None).unwrap_err().to_string().contains("`?y`"));
+        assert!(parse_query(&nested(20_000, "?x"), None).unwrap_err().to_string().contains("limit of 128"));
+    }
+}
