@@ -79,6 +79,7 @@ pub(crate) enum Function {
     LangMatches,
     Datatype,
     Iri,
+    /// A label may be followed by a blank node that identifies the solution.
     BNode,
     StrLang,
     StrDt,

@@ -1,3 +1,21 @@
-//! output
+//! Writes results straight from ids, as they are found.
 
-pub(crate) mod exports {}
+mod escape;
+mod format;
+mod rows;
+mod sink;
+mod solutions;
+mod table;
+#[cfg(test)]
+mod tests;
+mod triples;
+
+pub(crate) use escape::{write_json_string, write_json_text, write_term};
+pub use format::ResultFormat;
+pub(crate) use sink::{CHUNK, write_failed};
+pub(crate) use solutions::{SolutionWriter, write_boolean};
+pub(crate) use triples::TripleWriter;
+
+pub(crate) mod exports {
+    pub use super::ResultFormat;
+}

@@ -161,7 +161,7 @@ fn span(text: &str, accept: impl Fn(char) -> bool) -> usize {
 }
 
 fn iri(text: &str) -> Option<usize> {
-    let ends = |b| matches!(b, ..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`');
+    let ends = |b| matches!(b, 0..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`');
     let end = 1 + text.bytes().skip(1).position(ends)?;
     (text.as_bytes()[end] == b'>').then_some(end + 1)
 }

@@ -6,7 +6,7 @@ use spargebra::algebra::{GraphPattern as Tree, PropertyPathExpression as PathTre
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::{Lowering, token_of};
-use crate::algebra::{Path, Pattern, Place, Service, Step, Var};
+use crate::algebra::{Expression, Function, Path, Pattern, Place, Service, Step, Var};
 use crate::error::Result;
 use crate::syntax::Kind;
 
@@ -21,7 +21,7 @@ enum Pending {
 
 impl Lowering<'_, '_> {
     pub(super) fn pattern(&mut self, tree: Tree) -> Result<Pattern> {
-        self.steps(tree).map(sequence)
+        self.steps(tree).map(|steps| self.sequence(steps))
     }
 
     pub(super) fn steps(&mut self, mut tree: Tree) -> Result<Vec<Step>> {
@@ -67,6 +67,32 @@ impl Lowering<'_, '_> {
             }
         }
         Ok(steps)
+    }
+
+    /// The pattern that `steps` make, without a sequence around a single operand.
+    ///
+    /// Adjacent assignments extend one solution, in which `BNODE` maps a label to one node. They share
+    /// a hidden variable that is fresh for each solution.
+    pub(super) fn sequence(&mut self, steps: Vec<Step>) -> Pattern {
+        let (mut seeded, mut seed) = (Vec::with_capacity(steps.len()), None);
+        for mut step in steps {
+            match &mut step {
+                Step::Bind(_, expression) => seed_blanks(expression, &mut || {
+                    *seed.get_or_insert_with(|| {
+                        let var = self.named(&format!("seed {}", self.names.len()));
+                        seeded.push(Step::Bind(var, Expression::Call(Function::BNode, Vec::new())));
+                        var
+                    })
+                }),
+                _ => seed = None,
+            }
+            seeded.push(step);
+        }
+        match <[Step; 1]>::try_from(seeded) {
+            Ok([Step::Join(only)]) => only,
+            Ok(only) => Pattern::Sequence(only.into()),
+            Err(steps) => Pattern::Sequence(steps),
+        }
     }
 
     fn operand(&mut self, tree: Tree) -> Result<Pattern> {
@@ -131,14 +157,19 @@ impl Lowering<'_, '_> {
     }
 }
 
-/// The pattern that `steps` make, without a sequence around a single operand.
-pub(super) fn sequence(mut steps: Vec<Step>) -> Pattern {
-    match steps.pop() {
-        Some(Step::Join(only)) if steps.is_empty() => only,
-        last => {
-            steps.extend(last);
-            Pattern::Sequence(steps)
+/// Gives each `BNODE(label)` the variable that tells solutions apart as a second argument.
+fn seed_blanks(expression: &mut Expression, seed: &mut impl FnMut() -> Var) {
+    match expression {
+        Expression::Not(part) => seed_blanks(part, seed),
+        Expression::And(parts) | Expression::Or(parts) | Expression::Call(_, parts) => {
+            parts.iter_mut().for_each(|part| seed_blanks(part, seed));
         }
+        _ => {}
+    }
+    if let Expression::Call(Function::BNode, arguments) = expression
+        && arguments.len() == 1
+    {
+        arguments.push(Expression::Var(seed()));
     }
 }
 

@@ -7,7 +7,7 @@ use spargebra::algebra::{
     OrderExpression,
 };
 
-use super::pattern::{add_scope, sequence};
+use super::pattern::add_scope;
 use super::{Lowering, token_of};
 use crate::algebra::{Aggregate, AggregateFunction, Group, OrderKey, Pattern, Select, Step, Var};
 use crate::error::Result;
@@ -44,7 +44,7 @@ impl Lowering<'_, '_> {
         columns.reverse();
         let mut steps = self.steps(tree)?;
         let projection = self.project(columns, &mut steps)?;
-        Ok(Select { pattern: sequence(steps), order, projection, distinct, offset, limit })
+        Ok(Select { pattern: self.sequence(steps), order, projection, distinct, offset, limit })
     }
 
     fn order_key(&mut self, key: OrderExpression) -> Result<OrderKey> {

@@ -1,0 +1,44 @@
+//! Gathers small writes into large ones.
+
+use std::io::{self, Write};
+
+use crate::error::Error;
+
+/// The bytes that are gathered before any is written, so that an early failure leaves the output untouched.
+pub(crate) const CHUNK: usize = 64 << 10;
+
+pub(crate) fn write_failed(error: io::Error) -> Error {
+    Error::io("cannot write the result", error)
+}
+
+/// Unlike a `BufWriter`, this writes nothing when it is dropped.
+pub(super) struct Sink<W> {
+    out: W,
+    pending: Vec<u8>,
+}
+
+impl<W: Write> Sink<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, pending: Vec::new() }
+    }
+}
+
+impl<W: Write> Write for Sink<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.pending.is_empty() && bytes.len() >= CHUNK / 2 {
+            self.out.write_all(bytes)?;
+        } else {
+            self.pending.extend_from_slice(bytes);
+            if self.pending.len() >= CHUNK {
+                self.out.write_all(&self.pending)?;
+                self.pending.clear();
+            }
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.write_all(&std::mem::take(&mut self.pending))?;
+        self.out.flush()
+    }
+}

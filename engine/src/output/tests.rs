@@ -1,0 +1,93 @@
+//! What we write, read back by independent parsers.
+
+use oxrdf::vocab::xsd;
+use oxrdf::{BlankNode, Literal, NamedNode, Term};
+use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
+
+use super::*;
+use crate::algebra::Var;
+use crate::batch::Batch;
+use crate::budget::Budget;
+use crate::dictionary::Dictionary;
+use crate::error::Result;
+use crate::id::Id;
+use crate::terms::Terms;
+
+type Rows = [[Option<Term>; 2]];
+
+fn write(format: ResultFormat, rows: &Rows) -> Result<String> {
+    let (dictionary, budget, mut out) = (Dictionary::default(), Budget::default(), Vec::new());
+    let terms = Terms::new(&dictionary, &budget);
+    let writer = SolutionWriter::new(format, &terms, &[(Var(0), "a"), (Var(1), "é")], &mut out)?;
+    for rows in rows.chunks(1500) {
+        let mut batch = Batch::new(rows.len());
+        let id = |term: &Option<Term>| term.as_ref().map_or(Id::UNBOUND, |term| terms.id(term.as_ref()).unwrap());
+        (0..2).for_each(|column| batch.set(Var(column), rows.iter().map(|row| id(&row[column as usize])).collect()));
+        writer.write(&batch)?;
+    }
+    writer.finish()?;
+    Ok(String::from_utf8(out).unwrap())
+}
+
+fn random_term(random: &mut fastrand::Rng) -> Term {
+    let pieces = [" ", "\"", "\\", "\n", "\r", "\t", "<", "&amp;", ",", "é", "😀", "1", ".", "e", "sixteen plain bytes"];
+    let text: String = (0..random.usize(0..5)).map(|_| *random.choice(&pieces).unwrap()).collect();
+    match random.u8(0..7) {
+        0 => NamedNode::new_unchecked("http://example.org/é?a=1&b=2").into(),
+        1 => BlankNode::new_unchecked("b1").into(),
+        2 => Literal::from(random.i64(..) >> random.u32(0..64)).into(),
+        3 => Literal::new_language_tagged_literal_unchecked(text, "en-gb").into(),
+        4 => Literal::new_typed_literal(text, *random.choice(&[xsd::DECIMAL, xsd::DOUBLE]).unwrap()).into(),
+        _ => Literal::new_simple_literal(text).into(),
+    }
+}
+
+#[test]
+fn solutions_survive_each_lossless_format() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let rows: Vec<_> = (0..4000).map(|_| [(); 2].map(|()| (random.u8(..5) > 0).then(|| random_term(&mut random)))).collect();
+    for format in [ResultFormat::Json, ResultFormat::Xml, ResultFormat::Tsv] {
+        for rows in [&rows[..0], &rows[..]] {
+            let text = write(format, rows).unwrap();
+            let parser = QueryResultsParser::from_format(QueryResultsFormat::from_media_type(format.media_type()).unwrap());
+            let SliceQueryResultsParserOutput::Solutions(read) = parser.for_slice(&text).unwrap() else { panic!() };
+            let read: Vec<_> = read.map(|row| ["a", "é"].map(|name| row.as_ref().unwrap().get(name).cloned())).collect();
+            assert_eq!(read.len(), rows.len());
+            read.iter().zip(rows).for_each(|(read, row)| assert_eq!(read, row, "{format}"));
+        }
+    }
+}
+
+#[test]
+fn triples_survive_each_syntax() {
+    let (dictionary, budget, mut random) = (Dictionary::default(), Budget::default(), fastrand::Rng::with_seed(4));
+    let terms = Terms::new(&dictionary, &budget);
+    let iri = terms.id(NamedNode::new_unchecked("http://example.org/p").as_ref().into()).unwrap();
+    let objects: Vec<_> = (0..500).map(|_| random_term(&mut random)).collect();
+    let triples: Vec<_> = objects.iter().map(|object| [iri, iri, terms.id(object.as_ref()).unwrap()]).collect();
+    for &format in ResultFormat::ALL.iter().filter(|format| format.is_graph()) {
+        let mut out = Vec::new();
+        let writer = TripleWriter::new(format, &terms, &[(String::new(), "http://example.org/".into())], &mut out).unwrap();
+        writer.write(&triples).unwrap();
+        writer.finish().unwrap();
+        let parser = oxrdfio::RdfParser::from_format(oxrdfio::RdfFormat::from_media_type(format.media_type()).unwrap());
+        let read: Vec<_> = parser.for_slice(&out).map(|quad| quad.unwrap().object).collect();
+        assert_eq!(read.len(), objects.len());
+        read.iter().zip(&objects).for_each(|(read, object)| assert_eq!(read, object, "{format}"));
+    }
+}
+
+#[test]
+fn csv_and_tables_keep_text_as_text() {
+    let text = |text| Some(Literal::new_simple_literal(text).into());
+    let rows = [[text("日本"), Some(Literal::from(7).into())], [text("a,\"\x1b\u{9b}"), None]];
+    assert_eq!(write(ResultFormat::Csv, &rows).unwrap(), "a,é\r\n日本,7\r\n\"a,\"\"\x1b\u{9b}\",\r\n");
+    let table = r#"?a                 | ?é
+-------------------+---
+"日本"             | 7
+"a,\"\u001B\u009B" |
+(2 rows)
+"#;
+    assert_eq!(write(ResultFormat::Table, &rows).unwrap(), table);
+    assert!(write(ResultFormat::Xml, &rows).unwrap_err().to_string().contains("U+001B"));
+}

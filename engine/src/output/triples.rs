@@ -1,0 +1,104 @@
+//! Streams the triples of CONSTRUCT and DESCRIBE.
+
+use std::io::Write;
+
+use oxrdf::Triple;
+use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
+use parking_lot::Mutex;
+
+use super::escape::{check_xml, write_term};
+use super::sink::{CHUNK, Sink, write_failed};
+use super::{ResultFormat, SolutionWriter};
+use crate::algebra::Var;
+use crate::batch::Batch;
+use crate::error::{Error, Result};
+use crate::id::Id;
+use crate::terms::Terms;
+
+const COLUMNS: [(Var, &str); 3] = [(Var(0), "subject"), (Var(1), "predicate"), (Var(2), "object")];
+
+pub(crate) struct TripleWriter<'a, W: Write> {
+    format: ResultFormat,
+    terms: &'a Terms<'a>,
+    target: Target<'a, W>,
+}
+
+enum Target<'a, W: Write> {
+    Lines(Mutex<Sink<W>>),
+    Table(SolutionWriter<'a, W>),
+    Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
+}
+
+impl<'a, W: Write + Send> TripleWriter<'a, W> {
+    pub fn new(format: ResultFormat, terms: &'a Terms<'a>, prefixes: &[(String, String)], out: W) -> Result<Self> {
+        let document = |syntax, prefixes: &[(String, String)], out| {
+            let mut serializer = RdfSerializer::from_format(syntax);
+            for (prefix, iri) in prefixes {
+                serializer = serializer
+                    .with_prefix(prefix, iri)
+                    .map_err(|error| Error::Invalid(format!("the IRI of the prefix {prefix}: is not valid: {error}")))?;
+            }
+            Ok::<_, Error>(Target::Document(Box::new(Mutex::new(serializer.for_writer(Sink::new(out))))))
+        };
+        // Only Turtle's prefixes obey the rules of SPARQL's: XML and JSON-LD reserve some names.
+        let target = match format {
+            ResultFormat::NTriples => Target::Lines(Mutex::new(Sink::new(out))),
+            ResultFormat::Table => Target::Table(SolutionWriter::new(format, terms, &COLUMNS, out)?),
+            ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
+            ResultFormat::RdfXml => document(RdfFormat::RdfXml, &[], out)?,
+            ResultFormat::JsonLd => document(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }, &[], out)?,
+            _ => return Err(format.mismatch()),
+        };
+        Ok(Self { format, terms, target })
+    }
+
+    /// Each triple must be bound, with an IRI as its predicate and no literal as its subject.
+    pub fn write(&self, triples: &[[Id; 3]]) -> Result<()> {
+        match &self.target {
+            Target::Lines(sink) => {
+                let (mut lines, mut digits) = (Vec::new(), String::new());
+                for triple in triples {
+                    for &id in triple {
+                        write_term(self.terms.view(id, &mut digits), &mut lines);
+                        lines.push(b' ');
+                    }
+                    lines.extend_from_slice(b".\n");
+                    if lines.len() >= CHUNK {
+                        sink.lock().write_all(&lines).map_err(write_failed)?;
+                        lines.clear();
+                    }
+                }
+                sink.lock().write_all(&lines).map_err(write_failed)
+            }
+            Target::Table(writer) => {
+                let mut batch = Batch::new(triples.len());
+                for (position, (var, _)) in COLUMNS.into_iter().enumerate() {
+                    batch.set(var, triples.iter().map(|triple| triple[position]).collect());
+                }
+                writer.write(&batch)
+            }
+            Target::Document(serializer) => {
+                let mut serializer = serializer.lock();
+                triples.iter().try_for_each(|&ids| serializer.serialize_triple(&self.triple(ids)?).map_err(write_failed))
+            }
+        }
+    }
+
+    fn triple(&self, ids: [Id; 3]) -> Result<Triple> {
+        if self.format == ResultFormat::RdfXml {
+            ids.iter().filter_map(|&id| self.terms.text(id)).try_for_each(|view| check_xml(view.tail))?;
+        }
+        let [subject, predicate, object] = ids.map(|id| self.terms.term(id));
+        Triple::from_terms(subject, predicate, object).map_err(|error| Error::Invalid(error.to_string()))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        match self.target {
+            Target::Lines(sink) => Ok(sink.into_inner()),
+            Target::Table(writer) => return writer.finish(),
+            Target::Document(serializer) => serializer.into_inner().finish(),
+        }
+        .and_then(|mut sink| sink.flush())
+        .map_err(write_failed)
+    }
+}
