@@ -19,7 +19,7 @@ pub(crate) enum Expression {
 
 impl Expression {
     /// Visits this expression and its parts, but not the patterns of EXISTS.
-    fn visit<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+    pub fn visit<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);
         match self {
             Self::Var(_) | Self::Constant(_) | Self::Bound(_) | Self::Exists(_) => {}
@@ -52,7 +52,9 @@ impl Expression {
     pub fn is_deterministic(&self) -> bool {
         use Function::{BNode, Rand, StrUuid, Uuid};
         let mut deterministic = true;
-        self.visit(&mut |part| deterministic &= !matches!(part, Self::Call(Rand | Uuid | StrUuid | BNode, _)));
+        self.visit(&mut |part| {
+            deterministic &= !matches!(part, Self::Call(Rand | Uuid | StrUuid | BNode, _))
+        });
         deterministic
     }
 }

@@ -16,11 +16,29 @@ pub(crate) enum Operation {
     DeleteData(Vec<Quad>),
     /// DELETE and INSERT with a WHERE clause, and DELETE WHERE.
     Modify(Box<Modify>),
-    Load { silent: bool, source: NamedNode, into: GraphName },
-    Clear { silent: bool, target: GraphTarget },
-    Drop { silent: bool, target: GraphTarget },
-    Create { silent: bool, graph: NamedNode },
-    Transfer { kind: Transfer, silent: bool, from: GraphName, to: GraphName },
+    Load {
+        silent: bool,
+        source: NamedNode,
+        into: GraphName,
+    },
+    Clear {
+        silent: bool,
+        target: GraphTarget,
+    },
+    Drop {
+        silent: bool,
+        target: GraphTarget,
+    },
+    Create {
+        silent: bool,
+        graph: NamedNode,
+    },
+    Transfer {
+        kind: Transfer,
+        silent: bool,
+        from: GraphName,
+        to: GraphName,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]

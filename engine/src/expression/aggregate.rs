@@ -18,11 +18,21 @@ pub(crate) struct Accumulators(State);
 enum State {
     Count(Vec<u64>),
     /// `counts` is kept for an average only.
-    Sum { sums: Vec<Option<Number>>, counts: Option<Vec<u64>> },
+    Sum {
+        sums: Vec<Option<Number>>,
+        counts: Option<Vec<u64>>,
+    },
     /// Keeps the member that compares to all others as `wanted` says, or else the first.
-    Pick { picks: Vec<Id>, wanted: Option<Ordering> },
+    Pick {
+        picks: Vec<Id>,
+        wanted: Option<Ordering>,
+    },
     /// Each member is followed by the separator.
-    Concat { texts: Vec<Option<String>>, separator: String, bytes: usize },
+    Concat {
+        texts: Vec<Option<String>>,
+        separator: String,
+        bytes: usize,
+    },
 }
 
 fn too_many() -> Error {
@@ -33,7 +43,9 @@ fn too_many() -> Error {
 fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
     match (&mut *sum, addend) {
         (Some(Number::Double(sum)), Some(Number::Double(addend))) => *sum += addend,
-        (Some(Number::Integer(sum)), Some(Number::Integer(addend))) if let Some(total) = sum.checked_add(addend) => {
+        (Some(Number::Integer(sum)), Some(Number::Integer(addend)))
+            if let Some(total) = sum.checked_add(addend) =>
+        {
             *sum = total;
         }
         _ => *sum = sum.zip(addend).and_then(|(sum, addend)| sum.apply(Operator::Add, addend)),
@@ -42,7 +54,8 @@ fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
 
 #[inline]
 fn offer(terms: &Terms, pick: &mut Id, id: Id, wanted: Option<Ordering>) {
-    if id.is_bound() && (!pick.is_bound() || wanted.is_some_and(|wanted| compare(terms, id, *pick) == wanted)) {
+    if id.is_bound() && (!pick.is_bound() || wanted.is_some_and(|wanted| compare(terms, id, *pick) == wanted))
+    {
         *pick = id;
     }
 }
@@ -51,7 +64,10 @@ fn offer(terms: &Terms, pick: &mut Id, id: Id, wanted: Option<Ordering>) {
 fn append(text: &mut String, pieces: &[&str], times: u64) -> Result<usize> {
     let more = (pieces.iter().map(|piece| piece.len() as u64).sum::<u64>()).saturating_mul(times);
     if more.saturating_add(text.len() as u64) > TERM_LIMIT as u64 {
-        return Err(Error::Limit(format!("GROUP_CONCAT makes a string over the limit of {} MiB", TERM_LIMIT >> 20)));
+        return Err(Error::Limit(format!(
+            "GROUP_CONCAT makes a string over the limit of {} MiB",
+            TERM_LIMIT >> 20
+        )));
     }
     if more > 0 {
         (0..times).for_each(|_| text.extend(pieces.iter().copied()));
@@ -98,7 +114,8 @@ impl Accumulators {
     ) -> Result<()> {
         self.grow(group_count);
         let rows = groups.iter().zip(values).enumerate();
-        let rows = rows.map(|(row, (&group, &id))| (group as usize, id, weights.map_or(1, |weights| weights[row])));
+        let rows =
+            rows.map(|(row, (&group, &id))| (group as usize, id, weights.map_or(1, |weights| weights[row])));
         match &mut self.0 {
             State::Count(counts) => {
                 for (group, _, weight) in rows.filter(|row| row.1.is_bound()) {
@@ -116,13 +133,17 @@ impl Accumulators {
                     counts.iter_mut().for_each(|counts| counts[group] = counts[group].saturating_add(weight));
                 }
             }
-            State::Pick { picks, wanted } => rows.for_each(|(group, id, _)| offer(terms, &mut picks[group], id, *wanted)),
+            State::Pick { picks, wanted } => {
+                rows.for_each(|(group, id, _)| offer(terms, &mut picks[group], id, *wanted))
+            }
             State::Concat { texts, separator, bytes } => {
                 let mut digits = String::new();
                 for (group, id, weight) in rows {
                     let view = id.is_bound().then(|| terms.view(id, &mut digits));
                     match (&mut texts[group], view.filter(|view| view.kind != TermKind::Blank)) {
-                        (Some(text), Some(view)) => *bytes += append(text, &[view.head, view.tail, separator], weight)?,
+                        (Some(text), Some(view)) => {
+                            *bytes += append(text, &[view.head, view.tail, separator], weight)?
+                        }
                         (text, _) => *text = None,
                     }
                 }
@@ -144,7 +165,11 @@ impl Accumulators {
             (State::Count(counts), State::Count(more)) => add_counts(counts, more)?,
             (State::Sum { sums, counts }, State::Sum { sums: more, counts: more_counts }) => {
                 targets().zip(more).for_each(|(group, more)| add_to(&mut sums[group], more));
-                counts.as_mut().zip(more_counts).map(|(counts, more)| add_counts(counts, more)).transpose()?;
+                counts
+                    .as_mut()
+                    .zip(more_counts)
+                    .map(|(counts, more)| add_counts(counts, more))
+                    .transpose()?;
             }
             (State::Pick { picks, wanted }, State::Pick { picks: more, .. }) => {
                 targets().zip(more).for_each(|(group, id)| offer(terms, &mut picks[group], id, *wanted));
@@ -168,20 +193,27 @@ impl Accumulators {
         match self.0 {
             State::Count(counts) => {
                 let large = |count: u64| terms.id(oxrdf::Literal::from(count).as_ref().into());
-                let id = |count| i64::try_from(count).map_or_else(|_| large(count), |count| terms.integer(count));
+                let id =
+                    |count| i64::try_from(count).map_or_else(|_| large(count), |count| terms.integer(count));
                 counts.into_iter().map(id).collect()
             }
-            State::Sum { sums, counts: None } => sums.into_iter().map(|sum| id(sum.map(Value::Number))).collect(),
+            State::Sum { sums, counts: None } => {
+                sums.into_iter().map(|sum| id(sum.map(Value::Number))).collect()
+            }
             State::Sum { sums, counts: Some(counts) } => {
                 let mean = |sum: Option<Number>, count: u64| match count {
                     0 => sum,
                     _ => sum?.apply(Operator::Divide, Number::Integer(count.try_into().ok()?)),
                 };
-                sums.into_iter().zip(counts).map(|(sum, count)| id(mean(sum, count).map(Value::Number))).collect()
+                sums.into_iter()
+                    .zip(counts)
+                    .map(|(sum, count)| id(mean(sum, count).map(Value::Number)))
+                    .collect()
             }
             State::Pick { picks, .. } => Ok(picks),
             State::Concat { texts, separator, .. } => {
-                let trim = |text: &str| id(Some(Value::Text(text.strip_suffix(&separator).unwrap_or(text), "")));
+                let trim =
+                    |text: &str| id(Some(Value::Text(text.strip_suffix(&separator).unwrap_or(text), "")));
                 texts.into_iter().map(|text| text.as_deref().map_or(Ok(Id::UNBOUND), trim)).collect()
             }
         }

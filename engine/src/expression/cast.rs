@@ -64,7 +64,9 @@ impl<'r> RowScope<'r> {
             (Value::Date(value), "gYear") => self.literal(GYear::try_from(value).ok()?, cast.0),
             (Value::Time(value), "time") => self.literal(value, cast.0),
             (Value::Duration(value), "duration") => self.literal(value, cast.0),
-            (Value::Duration(value), "dayTimeDuration") => self.literal(DayTimeDuration::try_from(value).ok()?, cast.0),
+            (Value::Duration(value), "dayTimeDuration") => {
+                self.literal(DayTimeDuration::try_from(value).ok()?, cast.0)
+            }
             (Value::Duration(value), "yearMonthDuration") => {
                 self.literal(YearMonthDuration::try_from(value).ok()?, cast.0)
             }
@@ -93,11 +95,15 @@ impl<'r> RowScope<'r> {
             ("decimal", Number::Double(value)) => to_decimal(&value.to_string())?,
             (name, _) => {
                 let (least, most) = integer_range(name)?;
-                let floating = || Some(number.to_f64()).filter(|value| value.abs() < 1e38).map(|value| value as i128);
+                let floating =
+                    || Some(number.to_f64()).filter(|value| value.abs() < 1e38).map(|value| value as i128);
                 let value = number.exact().map(|units| units / ONE).or_else(floating)?;
                 match i64::try_from(value) {
                     Ok(value) if cast.0 == xsd::INTEGER => Number::Integer(value),
-                    _ => return self.literal(Some(value).filter(|value| (least..=most).contains(value))?, cast.0),
+                    _ => {
+                        return self
+                            .literal(Some(value).filter(|value| (least..=most).contains(value))?, cast.0);
+                    }
                 }
             }
         }))

@@ -41,6 +41,15 @@ fn map_all<T: Copy + Default>(ids: &[Id], map: impl Fn(Id) -> Option<T>) -> Opti
     Some(values)
 }
 
+#[inline]
+fn try_map<T>(values: Vec<T>, id: impl Fn(T) -> Result<Id>) -> Result<Vec<Id>> {
+    let mut ids = vec![Id::UNBOUND; values.len()];
+    for (slot, value) in ids.iter_mut().zip(values) {
+        *slot = id(value)?;
+    }
+    Ok(ids)
+}
+
 fn zip<A: Copy, T>(a: &[A], b: &[A], combine: impl Fn(A, A) -> T) -> Vec<T> {
     a.iter().zip(b).map(|(&a, &b)| combine(a, b)).collect()
 }
@@ -49,11 +58,13 @@ impl ColumnScope<'_> {
     pub fn ids(&self, node: &Node) -> Option<Result<Vec<Id>>> {
         let terms = self.terms;
         Some(Ok(match node {
-            Node::Column(column) => self.column(*column).map_or_else(|| vec![Id::UNBOUND; self.len], <[_]>::to_vec),
+            Node::Column(column) => {
+                self.column(*column).map_or_else(|| vec![Id::UNBOUND; self.len], <[_]>::to_vec)
+            }
             Node::Constant(id, _) => vec![*id; self.len],
             Node::Call(Function::Arithmetic(_) | Function::Abs, _) => match self.numbers(node)? {
-                Numbers::Integers(values) => return Some(values.into_iter().map(|value| terms.integer(value)).collect()),
-                Numbers::Doubles(values) => values.into_iter().map(|value| terms.double(value)).collect(),
+                Numbers::Integers(values) => return Some(try_map(values, |value| terms.integer(value))),
+                Numbers::Doubles(values) => return Some(try_map(values, |value| terms.double(value))),
                 Numbers::Decimal(_) => return None,
             },
             Node::Call(Function::If, parts) => {
@@ -93,21 +104,29 @@ impl ColumnScope<'_> {
                 [only] => self.bound(operand)?.iter().map(|&id| id == only).collect(),
                 _ => self.bound(operand)?.iter().map(|id| ids.binary_search(id).is_ok()).collect(),
             },
-            Node::Call(Function::SameTerm, sides) => zip(self.bound(&sides[0])?, self.bound(&sides[1])?, |a, b| a == b),
+            Node::Call(Function::SameTerm, sides) => {
+                zip(self.bound(&sides[0])?, self.bound(&sides[1])?, |a, b| a == b)
+            }
             Node::Call(Function::Equal, sides) => match self.operands(sides) {
                 Some(Pair::Integers(a, b)) => zip(&a, &b, |a, b| a == b),
                 Some(Pair::Doubles(a, b)) => zip(&a, &b, |a, b| a == b),
                 None => {
                     let (a, b) = (self.bound(&sides[0])?, self.bound(&sides[1])?);
-                    a.iter().all(|&id| self.terms.kind(id) <= TermKind::Blank).then(|| zip(a, b, |a, b| a == b))?
+                    a.iter()
+                        .all(|&id| self.terms.kind(id) <= TermKind::Blank)
+                        .then(|| zip(a, b, |a, b| a == b))?
                 }
             },
             Node::Call(function, sides) if let Some(test) = comparison(function) => {
                 use std::cmp::Ordering::{Equal, Greater, Less};
                 let [less, equal, greater] = [Less, Equal, Greater].map(test);
                 match self.operands(sides)? {
-                    Pair::Integers(a, b) => zip(&a, &b, |a, b| less & (a < b) | equal & (a == b) | greater & (a > b)),
-                    Pair::Doubles(a, b) => zip(&a, &b, |a, b| less & (a < b) | equal & (a == b) | greater & (a > b)),
+                    Pair::Integers(a, b) => {
+                        zip(&a, &b, |a, b| less & (a < b) | equal & (a == b) | greater & (a > b))
+                    }
+                    Pair::Doubles(a, b) => {
+                        zip(&a, &b, |a, b| less & (a < b) | equal & (a == b) | greater & (a > b))
+                    }
                 }
             }
             _ => return None,
@@ -126,7 +145,9 @@ impl ColumnScope<'_> {
         };
         match (a, b) {
             (Numbers::Integers(a), Numbers::Integers(b)) => Some(Pair::Integers(a, b)),
-            (a @ Numbers::Doubles(_), b) | (a, b @ Numbers::Doubles(_)) => Some(Pair::Doubles(widen(a), widen(b))),
+            (a @ Numbers::Doubles(_), b) | (a, b @ Numbers::Doubles(_)) => {
+                Some(Pair::Doubles(widen(a), widen(b)))
+            }
             _ => None,
         }
     }
@@ -144,10 +165,14 @@ impl ColumnScope<'_> {
                 let number = |id| Number::of(self.terms, id);
                 match number(*ids.first()?)? {
                     Number::Integer(_) => Numbers::Integers(map_all(ids, |id| {
-                        id.integer().or_else(|| if let Number::Integer(value) = number(id)? { Some(value) } else { None })
+                        id.integer().or_else(|| {
+                            if let Number::Integer(value) = number(id)? { Some(value) } else { None }
+                        })
                     })?),
                     Number::Double(_) => Numbers::Doubles(map_all(ids, |id| {
-                        id.double().or_else(|| if let Number::Double(value) = number(id)? { Some(value) } else { None })
+                        id.double().or_else(|| {
+                            if let Number::Double(value) = number(id)? { Some(value) } else { None }
+                        })
                     })?),
                     _ => return None,
                 }

@@ -2,6 +2,7 @@
 
 use hashbrown::HashMap;
 use memchr::memmem::Finder;
+use oxrdf::NamedNode;
 
 use super::Environment;
 use super::cast::Cast;
@@ -81,7 +82,9 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
 
     fn call(&self, function: &Function, mut arguments: Vec<Node<'a>>) -> Result<Node<'a>> {
         let identity = |node: &Node| match (function, node) {
-            (Function::SameTerm, Node::Constant(id, _)) | (_, Node::Constant(id, Value::Term(_))) => Some(*id),
+            (Function::SameTerm, Node::Constant(id, _)) | (_, Node::Constant(id, Value::Term(_))) => {
+                Some(*id)
+            }
             (_, Node::Constant(id, Value::Text(_, language))) if !language.is_empty() => Some(*id),
             _ => None,
         };
@@ -108,11 +111,7 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
                 Node::Replace(arguments, regexes)
             }
             Function::Named(iri) => {
-                let cast = Cast::named(iri.as_str()).ok_or_else(|| Error::Invalid(format!("unknown function {iri}")))?;
-                if arguments.len() != 1 {
-                    return Err(Error::Invalid(format!("{iri} takes 1 argument, not {}", arguments.len())));
-                }
-                Node::Cast(cast, Box::new(arguments.swap_remove(0)))
+                Node::Cast(cast(iri, arguments.len())?, Box::new(arguments.swap_remove(0)))
             }
             _ => Node::Call(function.clone(), arguments),
         })
@@ -128,13 +127,31 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
     }
 }
 
+/// Finds the calls that cannot be compiled, outside EXISTS.
+pub(crate) fn check(expression: &Expression) -> Result<()> {
+    let mut result = Ok(());
+    expression.visit(&mut |part| {
+        if let (Ok(()), Expression::Call(Function::Named(iri), arguments)) = (&result, part) {
+            result = cast(iri, arguments.len()).map(drop);
+        }
+    });
+    result
+}
+
+fn cast(iri: &NamedNode, arguments: usize) -> Result<Cast> {
+    match Cast::named(iri.as_str()) {
+        None => Err(Error::Invalid(format!("unknown function {iri}"))),
+        Some(_) if arguments != 1 => Err(Error::Invalid(format!("{iri} takes 1 argument, not {arguments}"))),
+        Some(cast) => Ok(cast),
+    }
+}
+
 /// Turns `?x = :a || ?x = :b` into one search.
 fn merge_alternatives(parts: Vec<Node>) -> Vec<Node> {
     let mut merged = Vec::new();
     for part in parts {
         match (merged.last_mut(), part) {
-            (Some(Node::OneOf(before, ids)), Node::OneOf(operand, more))
-                if matches!((&**before, &*operand), (Node::Column(a), Node::Column(b)) if a == b) =>
+            (Some(Node::OneOf(before, ids)), Node::OneOf(operand, more)) if matches!((&**before, &*operand), (Node::Column(a), Node::Column(b)) if a == b) =>
             {
                 ids.extend(more);
             }

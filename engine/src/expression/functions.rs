@@ -87,7 +87,8 @@ impl<'r> RowScope<'r> {
             }
             StrDt => {
                 let datatype = self.lexical(view(1).filter(|view| view.kind == TermKind::Iri)?)?;
-                (datatype != rdf::LANG_STRING.as_str()).then_some(Value::typed(self.simple(&arguments[0])?, datatype))?
+                (datatype != rdf::LANG_STRING.as_str())
+                    .then_some(Value::typed(self.simple(&arguments[0])?, datatype))?
             }
             Uuid => self.iri(&format!("urn:uuid:{}", uuid()))?,
             StrUuid => Value::Text(self.keep(&uuid())?, ""),

@@ -25,6 +25,7 @@ use oxiri::Iri;
 use oxsdatatypes::DateTime;
 
 pub(crate) use self::aggregate::Accumulators;
+pub(crate) use self::compile::check;
 use self::compile::{Compiler, Node};
 pub(crate) use self::number::Number;
 pub(crate) use self::order::{SortKey, compare, sort_ranks};
@@ -75,7 +76,12 @@ impl<'a> Program<'a> {
     ) -> Result<Self> {
         let mut compiler = Compiler::new(environment, exists);
         let root = compiler.compile(expression)?;
-        Ok(Self { environment, root, vars: compiler.into_vars(), deterministic: expression.is_deterministic() })
+        Ok(Self {
+            environment,
+            root,
+            vars: compiler.into_vars(),
+            deterministic: expression.is_deterministic(),
+        })
     }
 
     fn columns<'b>(&self, batch: &'b Batch) -> Columns<'b> {
@@ -85,7 +91,8 @@ impl<'a> Program<'a> {
     /// The rows whose effective Boolean value is true, in ascending order.
     pub fn filter(&self, batch: &Batch) -> Result<Vec<Row>> {
         let columns = self.columns(batch);
-        let scope = columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
+        let scope =
+            columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
         let conditions = match &self.root {
             Node::And(conditions) => conditions,
             only => std::slice::from_ref(only),
@@ -95,8 +102,10 @@ impl<'a> Program<'a> {
             match scope.truth(condition) {
                 Some(truth) => rows.retain(|&row| truth[row as usize]),
                 None => {
-                    let test = |scope: &RowScope| Ok(scope.truth(condition) == Some(true));
-                    let mut truth = self.each_row(&columns, rows.iter().copied(), test)?.into_iter();
+                    let truth = self.each_row(condition, &columns, rows.iter().copied(), |scope, node| {
+                        Ok(scope.truth(node) == Some(true))
+                    });
+                    let mut truth = truth?.into_iter();
                     rows.retain(|_| truth.next() == Some(true));
                 }
             }
@@ -107,26 +116,29 @@ impl<'a> Program<'a> {
     /// The value for each row, or [`Id::UNBOUND`] for a type error.
     pub fn evaluate(&self, batch: &Batch) -> Result<Vec<Id>> {
         let columns = self.columns(batch);
-        let scope = columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
+        let scope =
+            columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
         scope.ids(&self.root).unwrap_or_else(|| self.evaluate_rows(batch))
     }
 
     fn evaluate_rows(&self, batch: &Batch) -> Result<Vec<Id>> {
-        self.each_row(&self.columns(batch), 0..batch.len() as Row, |scope| {
-            scope.term(&self.root).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms))
+        self.each_row(&self.root, &self.columns(batch), 0..batch.len() as Row, |scope, node| {
+            scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms))
         })
     }
 
     fn each_row<T: Copy>(
         &self,
+        node: &Node,
         columns: &[&[Id]],
         rows: impl ExactSizeIterator<Item = Row>,
-        compute: impl Fn(&RowScope) -> Result<T>,
+        compute: impl for<'r> Fn(&RowScope<'r>, &'r Node<'r>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut results = Vec::with_capacity(rows.len());
         let (mut arena, mut previous) = (Bump::new(), 0);
         for row in rows.map(|row| row as usize) {
-            let repeats = self.deterministic && columns.iter().all(|column| column.get(row) == column.get(previous));
+            let repeats =
+                self.deterministic && columns.iter().all(|column| column.get(row) == column.get(previous));
             previous = row;
             if repeats && let Some(&last) = results.last() {
                 results.push(last);
@@ -137,7 +149,7 @@ impl<'a> Program<'a> {
             }
             arena.reset();
             let scope = RowScope::new(self.environment, columns, row, &arena);
-            let result = compute(&scope);
+            let result = compute(&scope, node);
             scope.finish()?;
             results.push(result?);
         }

@@ -57,7 +57,8 @@ impl Number {
     pub(super) fn parse(text: &str, name: &str) -> Option<Self> {
         // Rust also reads `inf`, `infinity` and `nan` in any case.
         let is_floating = || {
-            text.ends_with(|c: char| c.is_ascii_digit() || c == '.') || ["INF", "+INF", "-INF", "NaN"].contains(&text)
+            text.ends_with(|c: char| c.is_ascii_digit() || c == '.')
+                || ["INF", "+INF", "-INF", "NaN"].contains(&text)
         };
         match name {
             "double" => text.parse().ok().filter(|_| is_floating()).map(Self::Double),
@@ -79,7 +80,9 @@ impl Number {
     fn parse_decimal(text: &str) -> Option<Self> {
         let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        if whole.len() + fraction.len() == 0 || !whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit()) {
+        if whole.len() + fraction.len() == 0
+            || !whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit())
+        {
             return None;
         }
         let kept = &text[..text.len() - fraction.len().saturating_sub(18)];
@@ -137,7 +140,9 @@ impl Number {
         match (self, other) {
             (Self::Integer(a), Self::Integer(b)) => Some(a.cmp(&b)),
             (Self::Double(_), _) | (_, Self::Double(_)) => self.to_f64().partial_cmp(&other.to_f64()),
-            (Self::Float(_), _) | (_, Self::Float(_)) => (self.to_f64() as f32).partial_cmp(&(other.to_f64() as f32)),
+            (Self::Float(_), _) | (_, Self::Float(_)) => {
+                (self.to_f64() as f32).partial_cmp(&(other.to_f64() as f32))
+            }
             _ => Some(self.exact().cmp(&other.exact())),
         }
     }
@@ -149,7 +154,9 @@ impl Number {
             (Self::Integer(a), Self::Integer(b)) if operator != Operator::Divide => {
                 Self::Integer(integers(operator, a, b)?)
             }
-            (Self::Double(_), _) | (_, Self::Double(_)) => Self::Double(doubles(operator, self.to_f64(), other.to_f64())),
+            (Self::Double(_), _) | (_, Self::Double(_)) => {
+                Self::Double(doubles(operator, self.to_f64(), other.to_f64()))
+            }
             (Self::Float(_), _) | (_, Self::Float(_)) => {
                 let [a, b] = [self, other].map(|number| f64::from(number.to_f64() as f32));
                 Self::Float(doubles(operator, a, b) as f32)
@@ -223,7 +230,10 @@ fn decimals(operator: Operator, a: i128, b: i128) -> Option<i128> {
         Operator::Subtract => a.checked_sub(b),
         Operator::Multiply => {
             let (whole, fraction) = (a / ONE, a % ONE);
-            whole.checked_mul(b)?.checked_add(fraction.checked_mul(b / ONE)?)?.checked_add(fraction * (b % ONE) / ONE)
+            whole
+                .checked_mul(b)?
+                .checked_add(fraction.checked_mul(b / ONE)?)?
+                .checked_add(fraction * (b % ONE) / ONE)
         }
         Operator::Divide => {
             // Long division, by as many digits at a time as cannot overflow.

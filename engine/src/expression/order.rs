@@ -100,7 +100,8 @@ impl<'a> SortKey<'a> {
 /// With the mean month of the Gregorian calendar.
 fn mean_length(duration: Duration) -> i128 {
     let months = i128::from(duration.years()) * 12 + i128::from(duration.months());
-    let minutes = (i128::from(duration.days()) * 24 + i128::from(duration.hours())) * 60 + i128::from(duration.minutes());
+    let minutes = (i128::from(duration.days()) * 24 + i128::from(duration.hours())) * 60
+        + i128::from(duration.minutes());
     (months * 2_629_746 + minutes * 60).saturating_mul(ONE).saturating_add(units(duration.seconds()))
 }
 
@@ -119,7 +120,7 @@ pub(crate) fn compare(terms: &Terms, a: Id, b: Id) -> Ordering {
 
 /// For each id, the number of distinct values before it in the order.
 pub(crate) fn sort_ranks(terms: &Terms, ids: &[Id], budget: &Budget) -> Result<Vec<u32>> {
-    let mut memory = budget.reservation();
+    let memory = budget.reservation();
     memory.grow(ids.len() * size_of::<(Id, u32)>())?;
     let mut rows: Vec<(Id, u32)> = ids.iter().copied().zip(0..).collect();
     rows.sort_unstable_by_key(|row| row.0);

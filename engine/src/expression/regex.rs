@@ -64,10 +64,13 @@ impl Regex {
             return Ok(None);
         }
         let quoted = flags.contains('q');
-        let refuse = |why| format!("the regular expression {:?} {why}", &pattern[..pattern.floor_char_boundary(80)]);
+        let refuse =
+            |why| format!("the regular expression {:?} {why}", &pattern[..pattern.floor_char_boundary(80)]);
         let translated = match quoted {
             true => regex::escape(pattern),
-            false => translate(pattern, flags).map_err(|what| Error::Invalid(refuse(format!("uses {what}"))))?,
+            false => {
+                translate(pattern, flags).map_err(|what| Error::Invalid(refuse(format!("uses {what}"))))?
+            }
         };
         let mut builder = regex::RegexBuilder::new(&translated);
         builder.case_insensitive(flags.contains('i')).multi_line(flags.contains('m'));
@@ -86,7 +89,12 @@ impl Regex {
     }
 
     /// Gives the pieces of `fn:replace` to `emit`, until it fails.
-    pub(super) fn replace(&self, text: &str, replacement: &str, mut emit: impl FnMut(&str) -> Option<()>) -> Option<()> {
+    pub(super) fn replace(
+        &self,
+        text: &str,
+        replacement: &str,
+        mut emit: impl FnMut(&str) -> Option<()>,
+    ) -> Option<()> {
         if self.compiled.is_match("") {
             return None;
         }

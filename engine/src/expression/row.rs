@@ -33,8 +33,14 @@ pub(super) struct RowScope<'r> {
 
 impl<'r> RowScope<'r> {
     #[inline]
-    pub fn new(environment: &'r Environment<'r>, columns: &'r [&'r [Id]], row: usize, arena: &'r Bump) -> Self {
-        let (terms, failure, failed, seed) = (environment.terms, RefCell::new(None), Cell::new(false), OnceCell::new());
+    pub fn new(
+        environment: &'r Environment<'r>,
+        columns: &'r [&'r [Id]],
+        row: usize,
+        arena: &'r Bump,
+    ) -> Self {
+        let (terms, failure, failed, seed) =
+            (environment.terms, RefCell::new(None), Cell::new(false), OnceCell::new());
         let memory = RefCell::new(terms.budget().reservation());
         Self { environment, terms, columns, row, arena, memory, failure, failed, seed }
     }
@@ -118,7 +124,9 @@ impl<'r> RowScope<'r> {
         match node {
             Node::Bound(column) => Some(self.column(*column).is_some()),
             Node::Not(inner) => self.truth(inner).map(|truth| !truth),
-            Node::And(parts) => any(parts.iter().map(|part| self.truth(part).map(|truth| !truth))).map(|any| !any),
+            Node::And(parts) => {
+                any(parts.iter().map(|part| self.truth(part).map(|truth| !truth))).map(|any| !any)
+            }
             Node::Or(parts) => any(parts.iter().map(|part| self.truth(part))),
             Node::OneOf(operand, ids) => Some(ids.binary_search(&self.id(operand)?).is_ok()),
             Node::Contains(text, needle) => Some(needle.find(self.text(text)?.0.as_bytes()).is_some()),
@@ -158,8 +166,12 @@ impl<'r> RowScope<'r> {
             Value::Text(text, "") => (TermKind::Simple, text, ""),
             Value::Text(text, language) => (TermKind::Tagged, text, language),
             Value::Typed(text, datatype) => (TermKind::Typed, text, datatype),
-            Value::Boolean(value) => (TermKind::Typed, if value { "true" } else { "false" }, xsd::BOOLEAN.as_str()),
-            Value::Number(number) => (TermKind::Typed, self.keep(&number.lexical())?, number.datatype().as_str()),
+            Value::Boolean(value) => {
+                (TermKind::Typed, if value { "true" } else { "false" }, xsd::BOOLEAN.as_str())
+            }
+            Value::Number(number) => {
+                (TermKind::Typed, self.keep(&number.lexical())?, number.datatype().as_str())
+            }
             Value::DateTime(_) | Value::Date(_) | Value::Time(_) | Value::Duration(_) => return None,
         };
         Some(TermView { kind, head: "", tail, tag, plain: false })

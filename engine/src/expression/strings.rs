@@ -19,7 +19,9 @@ impl<'r> RowScope<'r> {
         let Some(first) = arguments.first() else { return Some(Value::Text("", "")) };
         let (text, language) = self.text(first)?;
         // The second argument, if it is compatible with the first.
-        let other = || self.text(&arguments[1]).filter(|(_, tag)| tag.is_empty() || *tag == language).map(|pair| pair.0);
+        let other = || {
+            self.text(&arguments[1]).filter(|(_, tag)| tag.is_empty() || *tag == language).map(|pair| pair.0)
+        };
         let hash = |digest: &[u8]| Some(Value::Text(self.keep(&hex::encode(digest))?, ""));
         Some(match function {
             StrLen => Value::integer(text.chars().count() as i64),
@@ -28,8 +30,12 @@ impl<'r> RowScope<'r> {
             Contains => Value::Boolean(text.contains(other()?)),
             StrStarts => Value::Boolean(text.starts_with(other()?)),
             StrEnds => Value::Boolean(text.ends_with(other()?)),
-            StrBefore => text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.0, language)),
-            StrAfter => text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.1, language)),
+            StrBefore => {
+                text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.0, language))
+            }
+            StrAfter => {
+                text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.1, language))
+            }
             SubStr => Value::Text(self.substring(text, arguments)?, language),
             EncodeForUri => Value::Text(self.join(utf8_percent_encode(text, RESERVED))?, ""),
             Concat => {
@@ -57,7 +63,8 @@ impl<'r> RowScope<'r> {
         let rounded = |node| self.number(node).map(|number| round(number.to_f64()));
         let start = rounded(&arguments[1])?;
         let end = arguments.get(2).map_or(Some(f64::INFINITY), |length| Some(start + rounded(length)?))?;
-        let offset = |position: f64| text.char_indices().nth((position - 1.0) as usize).map_or(text.len(), |at| at.0);
+        let offset =
+            |position: f64| text.char_indices().nth((position - 1.0) as usize).map_or(text.len(), |at| at.0);
         Some(if start < end { &text[offset(start)..offset(end)] } else { "" })
     }
 
@@ -105,6 +112,7 @@ pub(crate) fn language_matches(tag: &str, range: &str) -> bool {
     if range == "*" {
         return !tag.is_empty();
     }
-    tag.split_at_checked(range.len())
-        .is_some_and(|(start, rest)| start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-')))
+    tag.split_at_checked(range.len()).is_some_and(|(start, rest)| {
+        start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
+    })
 }

@@ -39,7 +39,9 @@ impl<'r> RowScope<'r> {
                 Value::integer(if *function == Year { value.year() } else { value.month().into() })
             }
             (Timezone, _) => self.literal(DayTimeDuration::from(zone(value)??), xsd::DAY_TIME_DURATION)?,
-            (Tz, _) => zone(value)?.map_or(Some(Value::Text("", "")), |zone| self.literal(zone, xsd::STRING))?,
+            (Tz, _) => {
+                zone(value)?.map_or(Some(Value::Text("", "")), |zone| self.literal(zone, xsd::STRING))?
+            }
             _ => return None,
         })
     }

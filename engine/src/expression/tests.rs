@@ -10,8 +10,8 @@ use crate::dictionary::Dictionary;
 /// Parses an expression in which `?a` and `?b` are the first two variables.
 fn parse(text: &str) -> Expression {
     let query = format!("PREFIX xsd: <{}> SELECT ?a ?b {{ FILTER({text}) }}", value::XSD);
-    match crate::syntax::parse_query(&query, None).unwrap().select.pattern {
-        Pattern::Sequence(mut steps) if let Some(Step::Filter(expression)) = steps.pop() => expression,
+    match &crate::syntax::parse_query(&query, None).unwrap().select.pattern {
+        Pattern::Sequence(steps) if let [Step::Filter(expression)] = &steps[..] => expression.clone(),
         _ => panic!("{text} is no filter"),
     }
 }
@@ -24,7 +24,8 @@ fn evaluate(text: &str) -> Result<Option<Term>> {
     let (dictionary, budget) = (Dictionary::default(), Budget::default());
     let terms = Terms::new(&dictionary, &budget);
     let environment = Environment::new(&terms, None);
-    let id = Program::compile(&parse(text), &environment, &mut |_| unreachable!())?.evaluate(&Batch::new(1))?[0];
+    let id =
+        Program::compile(&parse(text), &environment, &mut |_| unreachable!())?.evaluate(&Batch::new(1))?[0];
     Ok(id.is_bound().then(|| terms.term(id)))
 }
 
@@ -57,7 +58,9 @@ fn expressions_have_the_standard_values() {
     ] {
         assert_eq!(evaluate(text).unwrap(), Some(constant(expected)), "{text}");
     }
-    for text in ["1 / 0", "9223372036854775807 + 1", "?a && true", "REGEX('a', '(')", "xsd:byte(128)", "1 < 'a'"] {
+    for text in
+        ["1 / 0", "9223372036854775807 + 1", "?a && true", "REGEX('a', '(')", "xsd:byte(128)", "1 < 'a'"]
+    {
         assert_eq!(evaluate(text).unwrap(), None, "{text}");
     }
 }
@@ -99,8 +102,16 @@ fn column_loops_equal_the_row_evaluator() {
         let environment = Environment::new(terms, None);
         let mut random = fastrand::Rng::with_seed(2);
         for text in [
-            "?a + ?b * 2", "ABS(?a - ?b)", "?a / ?b", "0.85 * ?a + 1e0", "?a < ?b", "?a >= 1.5 && !(?b = 7)", "?a = ?b",
-            "sameTerm(?a, ?b) || !BOUND(?c)", "?a = <x:a> || ?a = 'a'@en || ?b <= 0", "IF(?a > ?b, ?a, ?b - 1)",
+            "?a + ?b * 2",
+            "ABS(?a - ?b)",
+            "?a / ?b",
+            "0.85 * ?a + 1e0",
+            "?a < ?b",
+            "?a >= 1.5 && !(?b = 7)",
+            "?a = ?b",
+            "sameTerm(?a, ?b) || !BOUND(?c)",
+            "?a = <x:a> || ?a = 'a'@en || ?b <= 0",
+            "IF(?a > ?b, ?a, ?b - 1)",
         ] {
             let program = Program::compile(&parse(text), &environment, &mut |_| unreachable!()).unwrap();
             for _ in 0..300 {
@@ -111,8 +122,14 @@ fn column_loops_equal_the_row_evaluator() {
                 }
                 let expected = program.evaluate_rows(&batch).unwrap();
                 assert_eq!(program.evaluate(&batch).unwrap(), expected, "{text} on {batch:?}");
-                let truth = |row: &Row| Value::of(terms, expected[*row as usize]).and_then(Value::truth) == Some(true);
-                assert_eq!(program.filter(&batch).unwrap(), (0..3).filter(truth).collect::<Vec<_>>(), "{text}");
+                let truth = |row: &Row| {
+                    Value::of(terms, expected[*row as usize]).and_then(Value::truth) == Some(true)
+                };
+                assert_eq!(
+                    program.filter(&batch).unwrap(),
+                    (0..3).filter(truth).collect::<Vec<_>>(),
+                    "{text}"
+                );
             }
         }
     });
@@ -131,7 +148,9 @@ fn a_memo_gives_back_what_was_parsed() {
 #[test]
 fn ranks_agree_with_compare_and_with_less_than() {
     with_samples(|terms, families| {
-        let ids = [families.concat(), vec![Id::UNBOUND, terms.double(2.5), terms.double(-1.0)]].concat();
+        let ids =
+            [families.concat(), vec![Id::UNBOUND, terms.double(2.5).unwrap(), terms.double(-1.0).unwrap()]]
+                .concat();
         let ranks = sort_ranks(terms, &ids, terms.budget()).unwrap();
         for (&a, a_rank) in ids.iter().zip(&ranks) {
             for (&b, b_rank) in ids.iter().zip(&ranks) {

@@ -46,7 +46,7 @@ impl<'a> Value<'a> {
     }
 
     fn of_text(terms: &'a Terms, id: Id) -> Option<Self> {
-        let word = id.key().filter(|&key| key < crate::id::INTEGERS).and_then(|key| terms.dictionary().memo(key));
+        let word = terms.memo(id);
         if let Some(value) = word.and_then(memo::load) {
             return Some(value);
         }
@@ -81,7 +81,9 @@ impl<'a> Value<'a> {
                 _ => return None,
             },
             "dateTime" => Self::DateTime(text.parse().ok()?),
-            "dateTimeStamp" => Self::DateTime(text.parse().ok().filter(|v: &DateTime| v.timezone().is_some())?),
+            "dateTimeStamp" => {
+                Self::DateTime(text.parse().ok().filter(|v: &DateTime| v.timezone().is_some())?)
+            }
             "date" => Self::Date(text.parse().ok()?),
             "time" => Self::Time(text.parse().ok()?),
             "duration" | "dayTimeDuration" | "yearMonthDuration" => Self::Duration(text.parse().ok()?),
@@ -99,7 +101,7 @@ impl<'a> Value<'a> {
             Self::Typed(text, datatype) => literal(TermKind::Typed, datatype, text),
             Self::Boolean(value) => Ok(terms.boolean(value)),
             Self::Number(Number::Integer(value)) => terms.integer(value),
-            Self::Number(Number::Double(value)) => Ok(terms.double(value)),
+            Self::Number(Number::Double(value)) => terms.double(value),
             Self::Number(number) => literal(TermKind::Typed, number.datatype().as_str(), &number.lexical()),
             Self::DateTime(_) | Self::Date(_) | Self::Time(_) | Self::Duration(_) => Ok(Id::UNBOUND),
         }

@@ -72,7 +72,10 @@ impl ResultFormat {
 
     /// The format with this name, file extension or media type, in any case.
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|format| format.names().iter().any(|known| known.eq_ignore_ascii_case(name)))
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|format| format.names().iter().any(|known| known.eq_ignore_ascii_case(name)))
     }
 
     /// Whether this is an RDF syntax.
@@ -83,7 +86,9 @@ impl ResultFormat {
     /// The error for a result that this format cannot hold.
     pub(super) fn mismatch(self) -> Error {
         Error::Invalid(match self.is_graph() {
-            true => format!("{self} is a format for graphs; SELECT and ASK take json, xml, csv, tsv or table"),
+            true => {
+                format!("{self} is a format for graphs; SELECT and ASK take json, xml, csv, tsv or table")
+            }
             false => format!("{self} cannot hold a graph; use turtle, ntriples, rdfxml, jsonld or table"),
         })
     }

@@ -4,7 +4,8 @@ use super::escape::{write_json_string, write_json_text, write_term, write_xml_te
 use crate::dictionary::{TermKind, TermView};
 use crate::error::Result;
 
-pub(super) const XML_START: &str = "<?xml version=\"1.0\"?>\n<sparql xmlns=\"http://www.w3.org/2005/sparql-results#\">";
+pub(super) const XML_START: &str =
+    "<?xml version=\"1.0\"?>\n<sparql xmlns=\"http://www.w3.org/2005/sparql-results#\">";
 
 pub(super) trait Syntax {
     const ROW_START: &str;
@@ -141,7 +142,8 @@ impl Syntax for Csv {
     fn cell(term: TermView, out: &mut Vec<u8>) -> Result<()> {
         let pieces = [if term.kind == TermKind::Blank { "_:" } else { term.head }, term.tail];
         let is_special = |text: &&str| {
-            text.bytes().fold(false, |found, b| found | (b == b',') | (b == b'"') | (b == b'\n') | (b == b'\r'))
+            text.bytes()
+                .fold(false, |found, b| found | (b == b',') | (b == b'"') | (b == b'\n') | (b == b'\r'))
         };
         if pieces.iter().any(is_special) {
             out.push(b'"');
@@ -170,7 +172,11 @@ impl Syntax for Tsv {
     }
 
     fn cell(term: TermView, out: &mut Vec<u8>) -> Result<()> {
-        if term.kind == TermKind::Typed && is_bare(term) { put(term.tail, out) } else { write_term(term, out) }
+        if term.kind == TermKind::Typed && is_bare(term) {
+            put(term.tail, out)
+        } else {
+            write_term(term, out)
+        }
         Ok(())
     }
 }
@@ -185,5 +191,7 @@ fn is_bare(term: TermView) -> bool {
         Some("double") => Kind::Double,
         _ => return false,
     };
-    Lexer::new(term.tail, 0).token().is_ok_and(|token| token.kind == kind && token.text.len() == term.tail.len())
+    Lexer::new(term.tail, 0)
+        .token()
+        .is_ok_and(|token| token.kind == kind && token.text.len() == term.tail.len())
 }

@@ -55,7 +55,12 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         }
     }
 
-    fn with<S: Syntax>(format: ResultFormat, terms: &'a Terms<'a>, columns: &[(Var, &str)], out: W) -> Result<Self> {
+    fn with<S: Syntax>(
+        format: ResultFormat,
+        terms: &'a Terms<'a>,
+        columns: &[(Var, &str)],
+        out: W,
+    ) -> Result<Self> {
         let mut head = Vec::with_capacity(128);
         S::head(&columns.iter().map(|column| column.1).collect::<Vec<_>>(), &mut head)?;
         let table = (format == ResultFormat::Table).then(Table::default);
@@ -98,7 +103,12 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         }
         let mut columns = SmallVec::<[Column; 8]>::new();
         for (var, label) in &self.columns {
-            columns.push(Column { ids: batch.column(*var).unwrap_or_default(), label, last: Id::UNBOUND, cell: 0..0 });
+            columns.push(Column {
+                ids: batch.column(*var).unwrap_or_default(),
+                label,
+                last: Id::UNBOUND,
+                cell: 0..0,
+            });
         }
         let mut digits = String::new();
         for row in 0..batch.len() {

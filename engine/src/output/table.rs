@@ -67,7 +67,8 @@ impl Table {
 }
 
 fn write_row(line: &str, widths: &[usize], out: &mut impl Write) -> io::Result<()> {
-    let pad = |(cell, width): (&str, &usize)| cell.to_owned() + &" ".repeat(width.saturating_sub(cell.width()));
+    let pad =
+        |(cell, width): (&str, &usize)| cell.to_owned() + &" ".repeat(width.saturating_sub(cell.width()));
     let cells: Vec<_> = line.split('\t').zip(widths).map(pad).collect();
     writeln!(out, "{}", cells.join(" | ").trim_end())
 }

@@ -21,8 +21,11 @@ fn write(format: ResultFormat, rows: &Rows) -> Result<String> {
     let writer = SolutionWriter::new(format, &terms, &[(Var(0), "a"), (Var(1), "é")], &mut out)?;
     for rows in rows.chunks(1500) {
         let mut batch = Batch::new(rows.len());
-        let id = |term: &Option<Term>| term.as_ref().map_or(Id::UNBOUND, |term| terms.id(term.as_ref()).unwrap());
-        (0..2).for_each(|column| batch.set(Var(column), rows.iter().map(|row| id(&row[column as usize])).collect()));
+        let id =
+            |term: &Option<Term>| term.as_ref().map_or(Id::UNBOUND, |term| terms.id(term.as_ref()).unwrap());
+        (0..2).for_each(|column| {
+            batch.set(Var(column), rows.iter().map(|row| id(&row[column as usize])).collect())
+        });
         writer.write(&batch)?;
     }
     writer.finish()?;
@@ -30,7 +33,23 @@ fn write(format: ResultFormat, rows: &Rows) -> Result<String> {
 }
 
 fn random_term(random: &mut fastrand::Rng) -> Term {
-    let pieces = [" ", "\"", "\\", "\n", "\r", "\t", "<", "&amp;", ",", "é", "😀", "1", ".", "e", "sixteen plain bytes"];
+    let pieces = [
+        " ",
+        "\"",
+        "\\",
+        "\n",
+        "\r",
+        "\t",
+        "<",
+        "&amp;",
+        ",",
+        "é",
+        "😀",
+        "1",
+        ".",
+        "e",
+        "sixteen plain bytes",
+    ];
     let text: String = (0..random.usize(0..5)).map(|_| *random.choice(&pieces).unwrap()).collect();
     match random.u8(0..7) {
         0 => NamedNode::new_unchecked("http://example.org/é?a=1&b=2").into(),
@@ -45,13 +64,19 @@ fn random_term(random: &mut fastrand::Rng) -> Term {
 #[test]
 fn solutions_survive_each_lossless_format() {
     let mut random = fastrand::Rng::with_seed(3);
-    let rows: Vec<_> = (0..4000).map(|_| [(); 2].map(|()| (random.u8(..5) > 0).then(|| random_term(&mut random)))).collect();
+    let rows: Vec<_> =
+        (0..4000).map(|_| [(); 2].map(|()| (random.u8(..5) > 0).then(|| random_term(&mut random)))).collect();
     for format in [ResultFormat::Json, ResultFormat::Xml, ResultFormat::Tsv] {
         for rows in [&rows[..0], &rows[..]] {
             let text = write(format, rows).unwrap();
-            let parser = QueryResultsParser::from_format(QueryResultsFormat::from_media_type(format.media_type()).unwrap());
-            let SliceQueryResultsParserOutput::Solutions(read) = parser.for_slice(&text).unwrap() else { panic!() };
-            let read: Vec<_> = read.map(|row| ["a", "é"].map(|name| row.as_ref().unwrap().get(name).cloned())).collect();
+            let parser = QueryResultsParser::from_format(
+                QueryResultsFormat::from_media_type(format.media_type()).unwrap(),
+            );
+            let SliceQueryResultsParserOutput::Solutions(read) = parser.for_slice(&text).unwrap() else {
+                panic!()
+            };
+            let read: Vec<_> =
+                read.map(|row| ["a", "é"].map(|name| row.as_ref().unwrap().get(name).cloned())).collect();
             assert_eq!(read.len(), rows.len());
             read.iter().zip(rows).for_each(|(read, row)| assert_eq!(read, row, "{format}"));
         }
@@ -60,17 +85,23 @@ fn solutions_survive_each_lossless_format() {
 
 #[test]
 fn triples_survive_each_syntax() {
-    let (dictionary, budget, mut random) = (Dictionary::default(), Budget::default(), fastrand::Rng::with_seed(4));
+    let (dictionary, budget, mut random) =
+        (Dictionary::default(), Budget::default(), fastrand::Rng::with_seed(4));
     let terms = Terms::new(&dictionary, &budget);
     let iri = terms.id(NamedNode::new_unchecked("http://example.org/p").as_ref().into()).unwrap();
     let objects: Vec<_> = (0..500).map(|_| random_term(&mut random)).collect();
-    let triples: Vec<_> = objects.iter().map(|object| [iri, iri, terms.id(object.as_ref()).unwrap()]).collect();
+    let triples: Vec<_> =
+        objects.iter().map(|object| [iri, iri, terms.id(object.as_ref()).unwrap()]).collect();
     for &format in ResultFormat::ALL.iter().filter(|format| format.is_graph()) {
         let mut out = Vec::new();
-        let writer = TripleWriter::new(format, &terms, &[(String::new(), "http://example.org/".into())], &mut out).unwrap();
+        let writer =
+            TripleWriter::new(format, &terms, &[(String::new(), "http://example.org/".into())], &mut out)
+                .unwrap();
         writer.write(&triples).unwrap();
         writer.finish().unwrap();
-        let parser = oxrdfio::RdfParser::from_format(oxrdfio::RdfFormat::from_media_type(format.media_type()).unwrap());
+        let parser = oxrdfio::RdfParser::from_format(
+            oxrdfio::RdfFormat::from_media_type(format.media_type()).unwrap(),
+        );
         let read: Vec<_> = parser.for_slice(&out).map(|quad| quad.unwrap().object).collect();
         assert_eq!(read.len(), objects.len());
         read.iter().zip(&objects).for_each(|(read, object)| assert_eq!(read, object, "{format}"));

@@ -30,13 +30,18 @@ enum Target<'a, W: Write> {
 }
 
 impl<'a, W: Write + Send> TripleWriter<'a, W> {
-    pub fn new(format: ResultFormat, terms: &'a Terms<'a>, prefixes: &[(String, String)], out: W) -> Result<Self> {
+    pub fn new(
+        format: ResultFormat,
+        terms: &'a Terms<'a>,
+        prefixes: &[(String, String)],
+        out: W,
+    ) -> Result<Self> {
         let document = |syntax, prefixes: &[(String, String)], out| {
             let mut serializer = RdfSerializer::from_format(syntax);
             for (prefix, iri) in prefixes {
-                serializer = serializer
-                    .with_prefix(prefix, iri)
-                    .map_err(|error| Error::Invalid(format!("the IRI of the prefix {prefix}: is not valid: {error}")))?;
+                serializer = serializer.with_prefix(prefix, iri).map_err(|error| {
+                    Error::Invalid(format!("the IRI of the prefix {prefix}: is not valid: {error}"))
+                })?;
             }
             Ok::<_, Error>(Target::Document(Box::new(Mutex::new(serializer.for_writer(Sink::new(out))))))
         };
@@ -46,7 +51,9 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
             ResultFormat::Table => Target::Table(SolutionWriter::new(format, terms, &COLUMNS, out)?),
             ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
             ResultFormat::RdfXml => document(RdfFormat::RdfXml, &[], out)?,
-            ResultFormat::JsonLd => document(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }, &[], out)?,
+            ResultFormat::JsonLd => {
+                document(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }, &[], out)?
+            }
             _ => return Err(format.mismatch()),
         };
         Ok(Self { format, terms, target })
@@ -79,7 +86,9 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
             }
             Target::Document(serializer) => {
                 let mut serializer = serializer.lock();
-                triples.iter().try_for_each(|&ids| serializer.serialize_triple(&self.triple(ids)?).map_err(write_failed))
+                triples.iter().try_for_each(|&ids| {
+                    serializer.serialize_triple(&self.triple(ids)?).map_err(write_failed)
+                })
             }
         }
     }

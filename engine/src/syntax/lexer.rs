@@ -86,7 +86,9 @@ impl<'a> Lexer<'a> {
             [b'<', ..] if let Some(len) = iri(rest) => (Kind::Iri, len),
             [b'"' | b'\'', ..] => (Kind::String, self.string(rest)?),
             [b'?' | b'$', ..] if let len @ 1.. = variable_name(&rest[1..]) => (Kind::Variable, 1 + len),
-            [b'_', b':', ..] if rest[2..].starts_with(starts_name) => (Kind::Blank, 2 + dotted_name(&rest[2..])),
+            [b'_', b':', ..] if rest[2..].starts_with(starts_name) => {
+                (Kind::Blank, 2 + dotted_name(&rest[2..]))
+            }
             [b'@', first, ..] if first.is_ascii_alphabetic() => {
                 (Kind::LanguageTag, 1 + span(&rest[1..], |c| c.is_ascii_alphanumeric() || c == '-'))
             }
@@ -126,7 +128,9 @@ impl<'a> Lexer<'a> {
             match &bytes[at..] {
                 [] => return Err(self.error(0, "this string is never closed")),
                 [b'\n' | b'\r', ..] if quotes.len() == 1 => {
-                    return Err(self.error(0, "this string is not closed on its line; use \\n or triple quotes"));
+                    return Err(
+                        self.error(0, "this string is not closed on its line; use \\n or triple quotes")
+                    );
                 }
                 [b'\\', b't' | b'b' | b'n' | b'r' | b'f' | b'"' | b'\'' | b'\\', ..] => at += 2,
                 [b'\\', b'u' | b'U', ..] => match code_point(&rest[at..]) {
@@ -194,9 +198,9 @@ fn name(text: &str) -> (Kind, usize) {
         (Kind::PrefixedName, prefix + 1 + local_name(&text[prefix + 1..]))
     } else if prefix > 0 {
         // The whole run is one word unless it starts with a Boolean, so that no text is scanned twice.
-        let boolean = ["true.", "false."].into_iter().find(|word| {
-            text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
-        });
+        let boolean = ["true.", "false."]
+            .into_iter()
+            .find(|word| text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word)));
         (Kind::Word, boolean.map_or(prefix, |word| word.len() - 1))
     } else {
         (Kind::Symbol, text.chars().next().map_or(0, char::len_utf8))

@@ -69,7 +69,9 @@ impl Prologue {
         let iri = match token.text.split_once(':').filter(|_| token.kind == Kind::PrefixedName) {
             Some((prefix, local)) => {
                 let namespace = self.prefixes.get(prefix).ok_or_else(|| {
-                    fault(format!("the prefix `{prefix}:` is not defined; declare it with PREFIX {prefix}: <...>"))
+                    fault(format!(
+                        "the prefix `{prefix}:` is not defined; declare it with PREFIX {prefix}: <...>"
+                    ))
                 })?;
                 let mut iri = String::with_capacity(namespace.len() + local.len());
                 iri.push_str(namespace);
@@ -77,18 +79,23 @@ impl Prologue {
                 Iri::parse(iri)
             }
             None => {
-                let reference = unescape(&token.text[1..token.text.len() - 1])
-                    .ok_or_else(|| fault("an IRI may only hold the escapes \\uXXXX and \\UXXXXXXXX".into()))?;
+                let reference = unescape(&token.text[1..token.text.len() - 1]).ok_or_else(|| {
+                    fault("an IRI may only hold the escapes \\uXXXX and \\UXXXXXXXX".into())
+                })?;
                 match &self.base {
                     Some(base) => base.resolve(&reference),
                     None if !reference.contains(':') => {
-                        return Err(fault(format!("{} is a relative IRI, and there is no BASE", token.describe())));
+                        return Err(fault(format!(
+                            "{} is a relative IRI, and there is no BASE",
+                            token.describe()
+                        )));
                     }
                     None => Iri::parse(reference.into_owned()),
                 }
             }
         };
-        iri.map(NamedNode::from).map_err(|error| fault(format!("{} is not a valid IRI: {error}", token.describe())))
+        iri.map(NamedNode::from)
+            .map_err(|error| fault(format!("{} is not a valid IRI: {error}", token.describe())))
     }
 }
 

@@ -50,7 +50,8 @@ fn construct(source: &Source, mut lowering: Lowering) -> Result<Query> {
     };
     let template = Part::Pattern(template..source.expect(template, "{")?);
     let parts = [Part::Text("CONSTRUCT"), template, Part::Text("{}")];
-    let spargebra::Query::Construct { template, .. } = rewrite::parse(source, &parts, |p, text| p.parse_query(text))?
+    let spargebra::Query::Construct { template, .. } =
+        rewrite::parse(source, &parts, |p, text| p.parse_query(text))?
     else {
         return Err(source.unexpected(0));
     };

@@ -94,12 +94,15 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             Kind::Iri | Kind::PrefixedName => {
                 self.emit(at, &["<", source.iri(at)?.as_str(), ">"]);
                 if self.text.len() > (64 << 20) + 64 * source.size() {
-                    return Err(source.error(at, "the prefixes expand the text past the limit of 64 times its size"));
+                    return Err(
+                        source.error(at, "the prefixes expand the text past the limit of 64 times its size")
+                    );
                 }
             }
             Kind::Variable => self.numbered("?t", at, ""),
             Kind::Blank if *self.labels.entry(token.text).or_insert(self.block) != self.block => {
-                let message = format!("{} is used in another graph pattern; use a variable", token.describe());
+                let message =
+                    format!("{} is used in another graph pattern; use a variable", token.describe());
                 return Err(source.error(at, message));
             }
             Kind::Blank => self.numbered("_:t", at, ""),
@@ -127,7 +130,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     fn stray_word(&self, at: usize) -> Error {
         let (source, word) = (self.source, self.source[at]);
         if word.is_any(AGGREGATES) || built_in(word).is_some() {
-            source.error(at, format!("{} needs its arguments in parentheses, within an expression", word.describe()))
+            source.error(
+                at,
+                format!("{} needs its arguments in parentheses, within an expression", word.describe()),
+            )
         } else if word.is_any(&["PREFIX", "BASE", "ASK", "CONSTRUCT", "DESCRIBE", "INSERT", "DELETE"]) {
             source.unexpected(at)
         } else {
@@ -136,7 +142,11 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     }
 
     /// Writes the brackets at `at`, with `write` between them.
-    fn enclosed(&mut self, at: usize, write: impl FnOnce(&mut Self, Range<usize>) -> Result<()>) -> Result<usize> {
+    fn enclosed(
+        &mut self,
+        at: usize,
+        write: impl FnOnce(&mut Self, Range<usize>) -> Result<()>,
+    ) -> Result<usize> {
         let inside = self.source.inside(at);
         self.emit(at, &[self.source[at].text]);
         write(self, inside.clone())?;
@@ -178,16 +188,18 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     /// Writes `(expression AS ?name)` of SELECT or GROUP BY; in the latter the name may be missing.
     fn assignment(&mut self, at: usize, selecting: bool) -> Result<usize> {
         let source = self.source;
-        self.enclosed(at, |this, inside| match source.outermost(inside.clone()).find(|&at| source[at].is("AS")) {
-            Some(name) if name == inside.start => Err(source.expected(name, "an expression")),
-            Some(name) => {
-                this.emit(at, &["COALESCE(("]);
-                this.expression(inside.start..name, selecting)?;
-                this.emit(name, &["))"]);
-                (name..inside.end).try_for_each(|at| this.token(at))
+        self.enclosed(at, |this, inside| {
+            match source.outermost(inside.clone()).find(|&at| source[at].is("AS")) {
+                Some(name) if name == inside.start => Err(source.expected(name, "an expression")),
+                Some(name) => {
+                    this.emit(at, &["COALESCE(("]);
+                    this.expression(inside.start..name, selecting)?;
+                    this.emit(name, &["))"]);
+                    (name..inside.end).try_for_each(|at| this.token(at))
+                }
+                None if selecting => Err(source.expected(inside.end, "`AS ?name`")),
+                None => this.expression(inside, false),
             }
-            None if selecting => Err(source.expected(inside.end, "`AS ?name`")),
-            None => this.expression(inside, false),
         })
     }
 
@@ -209,7 +221,9 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             let token = source[at];
             at = match token.kind {
                 Kind::Symbol if is_group && token.is("{") => self.group(at)?,
-                Kind::Symbol if token.is("+") && !(source[at - 1].is_iri() || source[at - 1].is_any(&["a", ")"])) => {
+                Kind::Symbol
+                    if token.is("+") && !(source[at - 1].is_iri() || source[at - 1].is_any(&["a", ")"])) =>
+                {
                     return Err(source.unexpected(at));
                 }
                 Kind::Word if is_group && token.is_any(&["FILTER", "BIND"]) => {
@@ -247,7 +261,8 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 };
                 let values = source.inside(row).filter(|at| !is_suffix(at)).count();
                 if values != columns {
-                    let message = format!("this row has {values} values for {columns} variables; UNDEF fills a gap");
+                    let message =
+                        format!("this row has {values} values for {columns} variables; UNDEF fills a gap");
                     return Err(source.error(row, message));
                 }
             }
@@ -311,8 +326,8 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             return self.aggregate(at, aggregates);
         }
         if name.kind == Kind::Word {
-            let BuiltIn(name, _, arity) =
-                built_in(name).ok_or_else(|| source.error(at, format!("unknown function {}", name.describe())))?;
+            let BuiltIn(name, _, arity) = built_in(name)
+                .ok_or_else(|| source.error(at, format!("unknown function {}", name.describe())))?;
             let inside = source.inside(at + 1);
             let commas = source.outermost(inside.clone()).filter(|&at| source[at].is(",")).count();
             let given = commas + usize::from(!inside.is_empty());

@@ -49,7 +49,9 @@ impl<'a> Source<'a> {
                 (Kind::Symbol | Kind::Variable, _) => parts += 1,
                 (Kind::Word, _) if token.is("AS") => assignments += 1,
                 (Kind::End, _) => match open.pop() {
-                    Some(at) => return Err(source.error(at, format!("this `{}` is never closed", source[at].text))),
+                    Some(at) => {
+                        return Err(source.error(at, format!("this `{}` is never closed", source[at].text)));
+                    }
                     None => return Ok(source),
                 },
                 _ => {}
@@ -106,7 +108,8 @@ impl<'a> Source<'a> {
 
     /// The indices in `range` that no bracket within it encloses. Closing brackets are left out.
     pub fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(range.start), |&at| Some(self.after(at))).take_while(move |&at| at < range.end)
+        std::iter::successors(Some(range.start), |&at| Some(self.after(at)))
+            .take_while(move |&at| at < range.end)
     }
 
     /// Reads the declarations from the token `at` on, and returns the index after them.
@@ -116,7 +119,11 @@ impl<'a> Source<'a> {
     }
 
     pub fn iri(&self, at: usize) -> Result<NamedNode> {
-        if self[at].is_iri() { self.prologue.resolve(self.text, self[at]) } else { Err(self.expected(at, "an IRI")) }
+        if self[at].is_iri() {
+            self.prologue.resolve(self.text, self[at])
+        } else {
+            Err(self.expected(at, "an IRI"))
+        }
     }
 
     /// The index after the token at `at`, which must be this keyword or bracket.
@@ -138,7 +145,9 @@ impl<'a> Source<'a> {
         let after = after.unwrap_or_default();
         match self[at].kind {
             Kind::End => self.error(at, format!("the text ends too early{after}")),
-            _ if self[at].is("<") => self.error(at, "this IRI is not closed, or holds a space or one of <\"{}|^`"),
+            _ if self[at].is("<") => {
+                self.error(at, "this IRI is not closed, or holds a space or one of <\"{}|^`")
+            }
             _ => self.error(at, format!("did not expect {found}{after}")),
         }
     }

@@ -85,8 +85,11 @@ fn a_column_may_read_an_earlier_aggregate() {
 
 #[test]
 fn nesting_is_linear_up_to_the_limit_and_refused_past_it() {
-    for (open, close) in [("REPLACE(", ",'a','b')"), ("SUBSTR(", ",1)"), ("REGEX(", ",'a')"), ("!(", ")"), ("(", ")")] {
-        let nested = |depth, core| format!("ASK {{ FILTER({}{core}{}) }}", open.repeat(depth), close.repeat(depth));
+    for (open, close) in
+        [("REPLACE(", ",'a','b')"), ("SUBSTR(", ",1)"), ("REGEX(", ",'a')"), ("!(", ")"), ("(", ")")]
+    {
+        let nested =
+            |depth, core| format!("ASK {{ FILTER({}{core}{}) }}", open.repeat(depth), close.repeat(depth));
         assert!(parse_query(&nested(126, "?x"), None).is_ok());
         assert!(parse_query(&nested(126, "?x ?y"), None).unwrap_err().to_string().contains("`?y`"));
         assert!(parse_query(&nested(20_000, "?x"), None).unwrap_err().to_string().contains("limit of 128"));

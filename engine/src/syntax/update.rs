@@ -92,7 +92,11 @@ impl Reader<'_, '_> {
         } else if head.is_any(&["INSERT", "DELETE"]) && source[self.at + 1].is("DATA") {
             self.at += 2;
             let quads = self.data(head.is("INSERT"))?;
-            return Ok(if head.is("INSERT") { Operation::InsertData(quads) } else { Operation::DeleteData(quads) });
+            return Ok(if head.is("INSERT") {
+                Operation::InsertData(quads)
+            } else {
+                Operation::DeleteData(quads)
+            });
         } else if head.is_any(&["INSERT", "DELETE", "WITH"]) {
             return Ok(Operation::Modify(Box::new(self.modify()?)));
         }
@@ -121,14 +125,18 @@ impl Reader<'_, '_> {
         let source = self.source;
         let block = self.expect("{")?..self.at;
         let is_blank = |&at: &usize| {
-            source[at].kind == Kind::Blank || source[at].is("[") || source[at].is("(") && !source[at + 1].is(")")
+            source[at].kind == Kind::Blank
+                || source[at].is("[")
+                || source[at].is("(") && !source[at + 1].is(")")
         };
         if !blanks && let Some(at) = block.clone().find(is_blank) {
             return Err(source.error(at, "DELETE cannot hold blank nodes; match them with a variable"));
         }
         let parts = [Part::Text("INSERT"), Part::Pattern(block.clone()), Part::Text("WHERE {}")];
         match rewrite::parse(source, &parts, |parser, text| parser.parse_update(text))?.operations.pop() {
-            Some(DeleteInsert { insert, .. }) => Ok(insert.into_iter().map(|quad| lowering.quad(quad)).collect()),
+            Some(DeleteInsert { insert, .. }) => {
+                Ok(insert.into_iter().map(|quad| lowering.quad(quad)).collect())
+            }
             _ => Err(source.unexpected(block.start)),
         }
     }
@@ -139,7 +147,8 @@ impl Reader<'_, '_> {
             return Err(source.error(at, "INSERT DATA and DELETE DATA cannot hold variables"));
         }
         let ground = |quad: QuadTemplate| {
-            let [Place::Term(subject), Place::Term(Term::NamedNode(predicate)), Place::Term(object)] = quad.triple
+            let [Place::Term(subject), Place::Term(Term::NamedNode(predicate)), Place::Term(object)] =
+                quad.triple
             else {
                 return None;
             };
@@ -150,7 +159,9 @@ impl Reader<'_, '_> {
             Some(Quad { subject: subject.try_into().ok()?, predicate, object, graph_name })
         };
         let quads = self.quads(&mut Lowering::new(source, 0..0), blanks)?.into_iter().map(ground);
-        quads.collect::<Option<_>>().ok_or_else(|| source.error(start, "this block has a literal as a subject"))
+        quads
+            .collect::<Option<_>>()
+            .ok_or_else(|| source.error(start, "this block has a literal as a subject"))
     }
 
     fn modify(&mut self) -> Result<Modify> {

@@ -7,6 +7,7 @@ mod inline;
 
 use std::hash::BuildHasher;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicU64;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 use oxrdf::vocab::xsd;
@@ -18,24 +19,25 @@ pub(crate) use self::inline::{pack_double, pack_integer, write_floating};
 use crate::budget::{Budget, Reservation};
 use crate::dictionary::{Dictionary, Entry, TermKind, TermView, is_plain};
 use crate::error::{Error, Result};
-use crate::id::{INTEGERS, Id, LOCALS, integer_key};
+use crate::id::{INTEGERS, Id, LOCALS};
 
 pub(crate) struct Terms<'a> {
     dictionary: &'a Dictionary,
     budget: &'a Budget,
-    /// Whether a computed number may be in the dictionary, and so must be looked up.
-    stores_integers: bool,
-    stores_doubles: bool,
+    /// Whether every id must be a key.
+    keyed: bool,
+    /// Whether a computed number may have a key, and so must be written out and looked up.
+    spells_integers: bool,
+    spells_doubles: bool,
     locals: boxcar::Vec<Local>,
     hasher: DefaultHashBuilder,
-    index: Mutex<Index<'a>>,
+    /// The positions in `locals`, which grows only under this lock.
+    index: Mutex<Index>,
+    memory: Reservation<'a>,
     booleans: OnceLock<[Id; 2]>,
 }
 
-struct Index<'a> {
-    positions: HashTable<u32>,
-    memory: Reservation<'a>,
-}
+type Index = HashTable<u32>;
 
 struct Local {
     /// The shared piece of its entry, then its own.
@@ -43,8 +45,7 @@ struct Local {
     split: u32,
     kind: TermKind,
     plain: bool,
-    /// Its own key, unless it stands in for a number that an id holds.
-    id: Id,
+    memo: AtomicU64,
 }
 
 impl Local {
@@ -69,13 +70,20 @@ impl<'a> Terms<'a> {
         Self {
             dictionary,
             budget,
-            stores_integers: dictionary.has_datatype(xsd::INTEGER.as_str()),
-            stores_doubles: dictionary.has_datatype(xsd::DOUBLE.as_str()),
+            keyed: false,
+            spells_integers: dictionary.has_datatype(xsd::INTEGER.as_str()),
+            spells_doubles: dictionary.has_datatype(xsd::DOUBLE.as_str()),
             locals: boxcar::Vec::new(),
             hasher: DefaultHashBuilder::default(),
-            index: Mutex::new(Index { positions: HashTable::new(), memory: budget.reservation() }),
+            index: Mutex::default(),
+            memory: budget.reservation(),
             booleans: OnceLock::new(),
         }
+    }
+
+    /// Terms whose ids are all keys, so that temporary hypertries can hold them.
+    pub fn keyed(dictionary: &'a Dictionary, budget: &'a Budget) -> Self {
+        Self { keyed: true, spells_integers: true, spells_doubles: true, ..Self::new(dictionary, budget) }
     }
 
     pub fn dictionary(&self) -> &'a Dictionary {
@@ -91,29 +99,33 @@ impl<'a> Terms<'a> {
     }
 
     pub fn entry_id(&self, entry: Entry<'_>) -> Result<Id> {
-        match self.dictionary.find_entry(entry).map(Id::from).or_else(|| held_number(entry)) {
+        self.find_or(entry, || held_number(entry))
+    }
+
+    fn find_or(&self, entry: Entry<'_>, held: impl FnOnce() -> Option<Id>) -> Result<Id> {
+        match self.dictionary.find_entry(entry).map(Id::from).or_else(|| (!self.keyed).then(held)?) {
             Some(id) => Ok(id),
-            None => self.intern(entry, None).map(Id::from),
+            None => self.intern(entry).map(Id::from),
         }
     }
 
     #[inline]
     pub fn integer(&self, value: i64) -> Result<Id> {
         match pack_integer(value) {
-            Some(id) if !self.stores_integers || integer_key(value).is_some() => Ok(id),
+            Some(id) if !self.spells_integers || id.key().is_some() => Ok(id),
             _ => self.entry_id(Entry::integer(itoa::Buffer::new().format(value))),
         }
     }
 
     #[inline]
-    pub fn double(&self, value: f64) -> Id {
-        self.stores_doubles.then(|| self.stored_double(value)).flatten().unwrap_or_else(|| pack_double(value))
+    pub fn double(&self, value: f64) -> Result<Id> {
+        if self.spells_doubles { self.spelled_double(value) } else { Ok(pack_double(value)) }
     }
 
-    fn stored_double(&self, value: f64) -> Option<Id> {
+    fn spelled_double(&self, value: f64) -> Result<Id> {
         let mut text = String::with_capacity(32);
         write_floating(value, &mut text);
-        self.dictionary.find_entry(typed(&text, xsd::DOUBLE)).map(Id::from)
+        self.find_or(typed(&text, xsd::DOUBLE), || Some(pack_double(value)))
     }
 
     #[inline]
@@ -122,7 +134,7 @@ impl<'a> Terms<'a> {
             let entry = typed(text, xsd::BOOLEAN);
             let local = || {
                 let mut index = self.index.lock();
-                self.find_local(&index, entry).unwrap_or_else(|| self.push(&mut index, entry, None))
+                self.find_local(&index, entry).unwrap_or_else(|| self.push(&mut index, entry))
             };
             self.dictionary.find_entry(entry).unwrap_or_else(local).into()
         };
@@ -130,22 +142,21 @@ impl<'a> Terms<'a> {
     }
 
     pub fn fresh_blank(&self) -> Result<Id> {
-        self.intern(TermRef::from(&BlankNode::default()).into(), None).map(Id::from)
+        self.intern(TermRef::from(&BlankNode::default()).into()).map(Id::from)
     }
 
-    /// The key of a bound id in a temporary hypertrie.
-    pub fn key(&self, id: Id) -> Result<Key> {
-        match id.key() {
-            Some(key) => Ok(key),
-            None => self.intern(Entry::stored(self.view(id, &mut String::new())), Some(id)),
-        }
+    /// How many terms only this query knows. Their keys are the first ones from [`LOCALS`] on.
+    pub fn local_count(&self) -> usize {
+        self.locals.count()
     }
 
-    /// The inverse of [`key`](Self::key).
+    /// The word in which expressions keep the parsed value of a literal.
     #[inline]
-    #[allow(clippy::wrong_self_convention, reason = "named as the inverse of `key`")]
-    pub fn from_key(&self, key: Key) -> Id {
-        key.checked_sub(LOCALS).map_or(key.into(), |position| self.locals[position as usize].id)
+    pub fn memo(&self, id: Id) -> Option<&AtomicU64> {
+        match id.key()? {
+            key @ ..INTEGERS => self.dictionary.memo(key),
+            key => Some(&self.locals[key.checked_sub(LOCALS)? as usize].memo),
+        }
     }
 
     /// The text of a term, unless `id` holds a number or is unbound.
@@ -179,35 +190,35 @@ impl<'a> Terms<'a> {
     }
 
     fn find_local(&self, index: &Index, entry: Entry<'_>) -> Option<Key> {
-        let found = index.positions.find(self.hash(entry), |&at| self.locals[at as usize].entry() == entry);
+        let found = index.find(self.hash(entry), |&at| self.locals[at as usize].entry() == entry);
         found.map(|position| LOCALS + position)
     }
 
-    fn intern(&self, entry: Entry<'_>, number: Option<Id>) -> Result<Key> {
+    fn intern(&self, entry: Entry<'_>) -> Result<Key> {
         let mut index = self.index.lock();
         if let Some(key) = self.find_local(&index, entry) {
             return Ok(key);
         }
         entry.check_size().map_err(Error::Limit)?;
         // The last keys are kept for the Booleans, and as sentinels for those who hold keys.
-        if index.positions.len() >= (Key::MAX - LOCALS - 4) as usize {
+        if index.len() >= (Key::MAX - LOCALS - 4) as usize {
             return Err(Error::Limit("a query can compute at most 2^31 distinct terms".into()));
         }
-        index.memory.grow(entry.shared.len() + entry.own.len() + 2 * size_of::<Local>())?;
-        Ok(self.push(&mut index, entry, number))
+        self.memory.grow(entry.shared.len() + entry.own.len() + 2 * size_of::<Local>())?;
+        Ok(self.push(&mut index, entry))
     }
 
-    fn push(&self, index: &mut Index, entry: Entry<'_>, number: Option<Id>) -> Key {
+    fn push(&self, index: &mut Index, entry: Entry<'_>) -> Key {
         let Entry { kind, shared, own } = entry;
-        let position = index.positions.len() as u32;
+        let position = index.len() as u32;
         self.locals.push(Local {
             text: [shared, own].concat().into(),
             split: shared.len() as u32,
             kind,
             plain: is_plain(shared.as_bytes(), true) && is_plain(own.as_bytes(), kind == TermKind::Iri),
-            id: number.unwrap_or((LOCALS + position).into()),
+            memo: AtomicU64::new(0),
         });
-        index.positions.insert_unique(self.hash(entry), position, |&at| self.hash(self.locals[at as usize].entry()));
+        index.insert_unique(self.hash(entry), position, |&at| self.hash(self.locals[at as usize].entry()));
         LOCALS + position
     }
 }
@@ -250,8 +261,14 @@ mod tests {
         let mut numbers: Vec<u64> = (0..2000).map(|_| random.u64(..) >> random.u32(0..64)).collect();
         numbers.extend([1 << 48, (1 << 48) - 1, u64::MAX, f64::NEG_INFINITY.to_bits(), (-0f64).to_bits()]);
         let ids = |terms: &Terms, bits: u64| {
-            let integers = [bits as i64, (bits as i64).wrapping_neg()].map(|value| terms.integer(value).unwrap());
-            [integers[0], integers[1], terms.double(f64::from_bits(bits)), terms.boolean(bits & 1 == 0)]
+            let integers =
+                [bits as i64, (bits as i64).wrapping_neg()].map(|value| terms.integer(value).unwrap());
+            [
+                integers[0],
+                integers[1],
+                terms.double(f64::from_bits(bits)).unwrap(),
+                terms.boolean(bits & 1 == 0),
+            ]
         };
         let (budget, empty) = (Budget::default(), Dictionary::default());
         let bare = Terms::new(&empty, &budget);
@@ -259,11 +276,11 @@ mod tests {
         for id in numbers.iter().step_by(2).flat_map(|&bits| ids(&bare, bits)) {
             half.insert(bare.term(id).as_ref()).unwrap();
         }
-        for terms in [&bare, &Terms::new(&half, &budget)] {
+        for terms in [&bare, &Terms::new(&half, &budget), &Terms::keyed(&half, &budget)] {
             for &bits in &numbers {
                 assert_eq!(terms.term(ids(terms, bits)[0]), Literal::from(bits as i64).into());
                 for id in ids(terms, bits) {
-                    assert_eq!(terms.from_key(terms.key(id).unwrap()), id);
+                    assert!(!terms.keyed || id.key().is_some());
                     assert_eq!(terms.id(terms.term(id).as_ref()).unwrap(), id);
                 }
             }

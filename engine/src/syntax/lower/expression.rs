@@ -21,7 +21,8 @@ impl Lowering<'_, '_> {
             Tree::Variable(variable) => {
                 let var = self.var(&variable);
                 // The result of an aggregate has no token.
-                if token_of(variable.as_str()).is_some() && grouped.is_some_and(|scope| !scope.contains(&var)) {
+                if token_of(variable.as_str()).is_some() && grouped.is_some_and(|scope| !scope.contains(&var))
+                {
                     return self.misuse(&variable, NOT_GROUPED);
                 }
                 return Ok(Expression::Var(var));

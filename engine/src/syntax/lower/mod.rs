@@ -117,7 +117,11 @@ impl<'s, 'a> Lowering<'s, 'a> {
             GraphNamePattern::NamedNode(iri) => Some(NamedNodePattern::from(iri)),
             GraphNamePattern::Variable(variable) => Some(variable.into()),
         };
-        let triple = self.template(TriplePattern::new(quad.subject, quad.predicate, quad.object));
+        let triple = self.template(TriplePattern {
+            subject: quad.subject,
+            predicate: quad.predicate,
+            object: quad.object,
+        });
         QuadTemplate { triple, graph: graph.map(|graph| self.place(graph.into())) }
     }
 }

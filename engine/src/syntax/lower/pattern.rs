@@ -50,7 +50,8 @@ impl Lowering<'_, '_> {
                     pattern => steps.push(Step::Join(pattern)),
                 },
                 Pending::Optional(tree, condition) => {
-                    let condition = condition.map(|condition| self.expression(condition, None)).transpose()?;
+                    let condition =
+                        condition.map(|condition| self.expression(condition, None)).transpose()?;
                     steps.push(Step::Optional(self.pattern(tree)?, condition));
                 }
                 Pending::Minus(tree) => steps.push(Step::Minus(self.pattern(tree)?)),
@@ -99,7 +100,8 @@ impl Lowering<'_, '_> {
         Ok(match tree {
             Tree::Bgp { patterns } => {
                 let triples = patterns.into_iter().map(|t| [t.subject, t.predicate.into(), t.object]);
-                let joins = triples.map(|triple| Step::Join(Pattern::Triple(triple.map(|term| self.place(term)))));
+                let joins =
+                    triples.map(|triple| Step::Join(Pattern::Triple(triple.map(|term| self.place(term)))));
                 Pattern::Sequence(joins.collect())
             }
             Tree::Path { subject, path: tree, object } => {
@@ -112,7 +114,9 @@ impl Lowering<'_, '_> {
                 });
                 Pattern::Union(branches.map(|branch| self.pattern(branch)).collect::<Result<_>>()?)
             }
-            Tree::Graph { name, inner } => Pattern::Graph(self.place(name.into()), Box::new(self.pattern(*inner)?)),
+            Tree::Graph { name, inner } => {
+                Pattern::Graph(self.place(name.into()), Box::new(self.pattern(*inner)?))
+            }
             Tree::Values { variables, bindings } => self.values(&variables, bindings)?,
             Tree::Service { name, inner, silent } => self.service(&name, *inner, silent)?,
             Tree::Group { inner, variables, aggregates } => self.group(*inner, &variables, aggregates)?,
@@ -249,7 +253,9 @@ fn add_pattern_scope(pattern: &Pattern, scope: &mut HashSet<Var>) {
         }
         Pattern::Values(vars, _) => scope.extend(vars),
         Pattern::Select(select) => scope.extend(&select.projection),
-        Pattern::Group(group) => scope.extend(group.keys.iter().chain(group.aggregates.iter().map(|(var, _)| var))),
+        Pattern::Group(group) => {
+            scope.extend(group.keys.iter().chain(group.aggregates.iter().map(|(var, _)| var)))
+        }
         Pattern::Service(service) => add_pattern_scope(&service.pattern, scope),
     }
 }

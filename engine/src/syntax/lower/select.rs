@@ -54,7 +54,11 @@ impl Lowering<'_, '_> {
     }
 
     /// Appends the assignments among `columns` to `steps`, and returns the projected variables.
-    fn project(&mut self, columns: Vec<(Variable, Option<ExpressionTree>)>, steps: &mut Vec<Step>) -> Result<Vec<Var>> {
+    fn project(
+        &mut self,
+        columns: Vec<(Variable, Option<ExpressionTree>)>,
+        steps: &mut Vec<Step>,
+    ) -> Result<Vec<Var>> {
         let grouped = matches!(steps.first(), Some(Step::Join(Pattern::Group(_))));
         let mut scope = HashSet::new();
         add_scope(steps, &mut scope);
