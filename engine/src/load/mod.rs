@@ -1,3 +1,33 @@
-//! load
+//! Reads RDF documents into keys, on all cores, before any store is touched.
+//!
+//! Bytes are decompressed (`compression`), decoded (`encoding`) and recognised (`format`). The Turtle family is cut
+//! into `pieces` that threads parse on their own; RDF/XML and JSON-LD are parsed on one. Either way the result is a
+//! series of `chunk`s, which `staged` merges in document order, so keys do not depend on the timing of threads.
 
-pub(crate) mod exports {}
+mod chunk;
+mod compression;
+mod encoding;
+mod format;
+mod json_ld;
+mod lines;
+mod loader;
+mod options;
+mod pieces;
+mod position;
+mod rdf_xml;
+mod staged;
+#[cfg(test)]
+mod tests;
+mod turtle;
+
+pub(crate) use chunk::Quads;
+pub(crate) use encoding::decode_text;
+pub(crate) use exports::*;
+pub(crate) use staged::Staged;
+
+pub(crate) mod exports {
+    pub use super::encoding::{decode_text, decode_text_as};
+    pub use super::format::DataFormat;
+    pub use super::loader::{LoadReport, Loader};
+    pub use super::options::{LoadOptions, file_iri};
+}

@@ -1,3 +1,36 @@
-//! store
+//! Graphs that last: snapshots, transactions, the log and checkpoints. `docs/storage.md` describes the protocol.
+//!
+//! A `snapshot` is a few roots into an immutable `base` and the nodes appended to it. A `draft` turns one snapshot
+//! into the next and writes a `record` of how; `commit` puts records into the `log` and then publishes the snapshot.
+//! A `checkpoint` has `build` write a new base, and switches the `directory` over to it.
 
-pub(crate) mod exports {}
+mod base;
+mod build;
+mod checkpoint;
+mod commit;
+mod directory;
+mod disk;
+mod draft;
+mod handle;
+mod inspect;
+mod log;
+mod manifest;
+mod quads;
+mod record;
+mod snapshot;
+#[cfg(test)]
+mod tests;
+mod transaction;
+
+pub(crate) use draft::Draft;
+pub(crate) use exports::*;
+
+/// Stands for the default graph wherever a key names a graph. No term has this key.
+pub(crate) const DEFAULT_GRAPH: ternion_hypertrie::Key = ternion_hypertrie::Key::MAX;
+
+pub(crate) mod exports {
+    pub use super::handle::Store;
+    pub use super::inspect::StoreInfo;
+    pub use super::snapshot::Snapshot;
+    pub use super::transaction::Transaction;
+}

@@ -1,0 +1,121 @@
+//! How one document is to be read.
+
+use std::path::Path;
+
+use oxrdf::NamedNode;
+
+use super::format::DataFormat;
+
+/// How to read one document. By default it is read strictly, and all that can be is detected from its content.
+///
+/// ```
+/// use ternion::model::NamedNode;
+/// use ternion::{DataFormat, LoadOptions};
+///
+/// let options = LoadOptions::new().format(DataFormat::Turtle).graph(NamedNode::new("http://example.org/g")?);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct LoadOptions {
+    pub(super) name: Option<String>,
+    pub(super) format: Option<DataFormat>,
+    pub(super) likely_format: Option<DataFormat>,
+    pub(super) base: Option<String>,
+    pub(super) encoding: Option<String>,
+    pub(super) graph: Option<NamedNode>,
+    pub(super) single_graph: bool,
+    pub(super) lenient: bool,
+    pub(super) skip_invalid: bool,
+    pub(super) size_limit: Option<u64>,
+}
+
+impl LoadOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Names the document in error messages.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// Takes from the document's path its name, its likely format and its base IRI, unless they are set.
+    pub fn file(mut self, path: impl AsRef<Path>) -> Self {
+        let path = path.as_ref();
+        self.name.get_or_insert_with(|| path.display().to_string());
+        self.likely_format = self.likely_format.or_else(|| DataFormat::from_path(path));
+        self.base = self.base.or_else(|| file_iri(path));
+        self
+    }
+
+    /// Reads the document as this format, whatever it looks like.
+    pub fn format(mut self, format: DataFormat) -> Self {
+        self.format = Some(format);
+        self
+    }
+
+    /// Reads the document as this format unless its content shows another.
+    pub fn likely_format(mut self, format: DataFormat) -> Self {
+        self.likely_format = Some(format);
+        self
+    }
+
+    /// Resolves relative IRIs against this one. N-Triples and N-Quads have no relative IRIs.
+    pub fn base(mut self, iri: impl Into<String>) -> Self {
+        self.base = Some(iri.into());
+        self
+    }
+
+    /// Decodes a document without a byte-order mark from this encoding, such as `windows-1252`, instead of UTF-8.
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.encoding = Some(label.into());
+        self
+    }
+
+    /// Puts the document's default graph into this named graph.
+    pub fn graph(mut self, name: NamedNode) -> Self {
+        self.graph = Some(name);
+        self
+    }
+
+    /// Refuses a document that has named graphs of its own.
+    pub fn single_graph(mut self, single: bool) -> Self {
+        self.single_graph = single;
+        self
+    }
+
+    /// Keeps malformed IRIs and language tags as they are.
+    pub fn lenient(mut self, lenient: bool) -> Self {
+        self.lenient = lenient;
+        self
+    }
+
+    /// Drops and counts the bad lines of N-Triples and N-Quads.
+    pub fn skip_invalid(mut self, skip: bool) -> Self {
+        self.skip_invalid = skip;
+        self
+    }
+
+    /// Refuses a document of more bytes than this, once it is decompressed.
+    pub fn size_limit(mut self, bytes: u64) -> Self {
+        self.size_limit = Some(bytes);
+        self
+    }
+}
+
+/// The `file:` IRI of a path, against which the relative IRIs in that file resolve.
+///
+/// ```
+/// # #[cfg(unix)]
+/// assert_eq!(ternion::file_iri("/data/my graph.ttl").unwrap(), "file:///data/my%20graph.ttl");
+/// ```
+pub fn file_iri(path: impl AsRef<Path>) -> Option<String> {
+    let url = url::Url::from_file_path(std::path::absolute(path).ok()?).ok()?;
+    // Parsing again removes `..` segments. URLs allow these characters in a path, and IRIs do not.
+    let url = url::Url::parse(url.as_str()).ok()?;
+    let stray = [('[', "%5B"), (']', "%5D"), ('|', "%7C"), ('^', "%5E")];
+    Some(stray.iter().fold(url.into(), |iri: String, (from, to)| iri.replace(*from, to)))
+}

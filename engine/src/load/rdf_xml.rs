@@ -1,0 +1,127 @@
+//! RDF/XML, with what `oxrdfxml` leaves out: places for errors, XML's rule for line ends, a bound on the expansion
+//! of entities, and an error for a document that is cut short.
+
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use hashbrown::HashMap;
+use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+
+use super::chunk::Chunk;
+use super::compression::Input;
+use super::encoding::{as_utf8, with_line_feeds};
+use super::loader::read_error;
+use super::position::Position;
+use super::staged::Document;
+use crate::dictionary::TERM_LIMIT;
+use crate::error::{Error, Result, SyntaxError};
+
+/// The statements in a chunk of a document that is parsed on one thread.
+pub(super) const CHUNK: usize = 8192;
+/// Entities may expand to this many times the document's size, beyond [`FREE_EXPANSION`].
+const AMPLIFICATION: usize = 20;
+const FREE_EXPANSION: usize = 8 << 20;
+/// Follows the document. The parser's complaint about it tells whether any element was still open.
+const STRAY_TAG: &[u8] = b"</end-of-document>";
+const NOTHING_OPEN: &str = "does not match any open tag";
+
+/// The library's parser for a document.
+pub(super) fn parser(format: RdfFormat, document: &Document<'_>) -> RdfParser {
+    let parser = RdfParser::from_format(format);
+    let parser = if document.options.lenient { parser.lenient() } else { parser };
+    match &document.options.base {
+        Some(base) => parser.with_base_iri(base).expect("the base was validated"),
+        None => parser,
+    }
+}
+
+pub(super) fn read(input: Input<'_>, document: &mut Document<'_>) -> Result<()> {
+    let (tag, ended) = (Cell::default(), Cell::new(false));
+    let feeder = Feeder {
+        input: BufReader::new(input),
+        ready: Cursor::default(),
+        next: Position::default(),
+        tag: &tag,
+        ended: &ended,
+        entities: HashMap::new(),
+        allowance: FREE_EXPANSION,
+    };
+    let mut chunk = Chunk::new(document.scope);
+    for quad in parser(RdfFormat::RdfXml, document).for_reader(feeder) {
+        match quad {
+            Ok(quad) => chunk.push_quad(&quad).map_err(|cause| tag.get().fault(cause))?,
+            Err(RdfParseError::Io(error)) => return Err(read_error(error)),
+            Err(error) if !ended.get() => return Err(tag.get().fault(error.to_string()).into()),
+            Err(error) if error.to_string().contains(NOTHING_OPEN) => return document.absorb(chunk),
+            Err(_) => break,
+        }
+        if chunk.quads.len() == CHUNK {
+            document.absorb(std::mem::replace(&mut chunk, Chunk::new(document.scope)))?;
+        }
+    }
+    Err(tag.get().fault("the document does not end with the end of its root element").into())
+}
+
+/// Hands the parser one tag at a time, with the text after it, and so knows where the parser is.
+struct Feeder<'a, 'b> {
+    input: BufReader<Input<'a>>,
+    ready: Cursor<Vec<u8>>,
+    /// Where the input is.
+    next: Position,
+    /// Where the last tag started.
+    tag: &'b Cell<Position>,
+    ended: &'b Cell<bool>,
+    /// The expanded size of each declared entity.
+    entities: HashMap<String, usize>,
+    allowance: usize,
+}
+
+impl Feeder<'_, '_> {
+    /// Reads from just after one `<` up to and including the next.
+    fn refill(&mut self) -> Result<()> {
+        let mut piece = std::mem::take(&mut self.ready).into_inner();
+        piece.clear();
+        self.input.by_ref().take(8 * TERM_LIMIT as u64).read_until(b'<', &mut piece).map_err(read_error)?;
+        if piece.is_empty() {
+            self.ready = Cursor::new(if self.ended.replace(true) { piece } else { STRAY_TAG.into() });
+            return Ok(());
+        }
+        self.tag.set(Position { column: self.next.column.saturating_sub(1), ..self.next });
+        let text = as_utf8(&piece).map_err(|fault| self.next.locate(fault))?;
+        self.count_entities(text)?;
+        self.next = self.next.advanced(Position::after(&piece));
+        if piece.len() == 8 * TERM_LIMIT {
+            return Err(self.tag.get().fault("the text here is over the limit on one term").into());
+        }
+        self.ready =
+            Cursor::new(if text.contains('\r') { with_line_feeds(text).into_owned().into() } else { piece });
+        Ok(())
+    }
+
+    fn count_entities(&mut self, text: &str) -> Result<(), SyntaxError> {
+        let sizes = text.split('&').skip(1).filter_map(|rest| self.entities.get(rest.split_once(';')?.0));
+        let expansion = sizes.fold(0, |sum: usize, &size| sum.saturating_add(size));
+        self.allowance =
+            (self.allowance + text.len() * AMPLIFICATION).checked_sub(expansion).ok_or_else(|| {
+                self.tag
+                    .get()
+                    .fault(format!("entities expand to over {AMPLIFICATION} times the size of the document"))
+            })?;
+        if let Some(declaration) = text.strip_prefix("!ENTITY") {
+            let mut words =
+                declaration.trim_start().trim_start_matches('%').trim_start().split_ascii_whitespace();
+            let size = self.entities.entry_ref(words.next().unwrap_or_default()).or_default();
+            *size = (*size).max(text.len() + expansion);
+        }
+        Ok(())
+    }
+}
+
+impl Read for Feeder<'_, '_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.ready.fill_buf()?.is_empty() {
+            self.refill().map_err(io::Error::other::<Error>)?;
+        }
+        self.ready.read(buffer)
+    }
+}

@@ -1,0 +1,119 @@
+//! The write-ahead log: numbered, checksummed frames of records. `docs/storage.md` gives the layout.
+//!
+//! A frame is written only once the one before it is durable. So a crash can tear only the last, and a bad frame
+//! that has a later one behind it is damage.
+
+use std::io;
+
+use bytemuck::{Pod, Zeroable, bytes_of};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::disk::DiskFile;
+
+const MAGIC: [u8; 4] = *b"\xf5LOG";
+/// The bounds of a step by which the file is filled with zeros ahead of the frames. A sync that changes neither
+/// the file's size nor its blocks need not wait for the file system's journal.
+const PADDING: (u64, u64) = (16 << 10, 1 << 20);
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Header {
+    magic: [u8; 4],
+    /// Of the fields below. It is seeded with a secret of this log, so stored text cannot pass for a frame.
+    checksum: u32,
+    number: u64,
+    len: u64,
+    records_checksum: u64,
+}
+
+impl Header {
+    fn expected_checksum(&self, salt: u64) -> u32 {
+        xxh3_64_with_seed(&bytes_of(self)[8..], salt) as u32
+    }
+
+    fn read(bytes: &[u8], salt: u64) -> Option<Self> {
+        let header: Self = bytemuck::pod_read_unaligned(bytes.get(..size_of::<Self>())?);
+        (header.magic == MAGIC && header.checksum == header.expected_checksum(salt)).then_some(header)
+    }
+}
+
+/// Where the next frame goes.
+#[derive(Clone, Copy, Default)]
+pub(super) struct End {
+    offset: u64,
+    number: u64,
+}
+
+/// The records of all whole frames, joined, or else the offset of a damaged frame.
+pub(super) fn read(file: &[u8], salt: u64) -> Result<(Vec<u8>, End), u64> {
+    let (mut records, mut end, mut rest) = (Vec::new(), End::default(), file);
+    while let Some(header) = Header::read(rest, salt).filter(|header| header.number == end.number)
+        && let Some(frame) = rest[size_of::<Header>()..].get(..header.len as usize)
+        && xxh3_64_with_seed(frame, salt) == header.records_checksum
+    {
+        records.extend_from_slice(frame);
+        rest = &rest[size_of::<Header>() + frame.len()..];
+        end = End { offset: (file.len() - rest.len()) as u64, number: end.number + 1 };
+    }
+    let mut later = memchr::memmem::find_iter(rest, &MAGIC).filter_map(|at| Header::read(&rest[at..], salt));
+    if later.any(|header| header.number > end.number) { Err(end.offset) } else { Ok((records, end)) }
+}
+
+pub(super) struct Log {
+    file: Box<dyn DiskFile>,
+    salt: u64,
+    end: End,
+    /// How far the file has been written.
+    padded: u64,
+    /// Whether this process wrote a frame that has no later one to vouch for it.
+    unsealed: bool,
+}
+
+impl Log {
+    /// Takes over a file whose frames reach to `end`. Call [`trim`](Self::trim) if there may be more bytes.
+    pub fn new(file: Box<dyn DiskFile>, salt: u64, end: End) -> Self {
+        Self { file, salt, end, padded: end.offset, unsealed: false }
+    }
+
+    /// Makes one frame durable. After an error, [`trim`](Self::trim) must succeed before the next.
+    pub fn append(&mut self, records: &[u8]) -> io::Result<()> {
+        let mut header = Header {
+            magic: MAGIC,
+            checksum: 0,
+            number: self.end.number,
+            len: records.len() as u64,
+            records_checksum: xxh3_64_with_seed(records, self.salt),
+        };
+        header.checksum = header.expected_checksum(self.salt);
+        let frame = [bytes_of(&header), records].concat();
+        let offset = self.end.offset + frame.len() as u64;
+        self.file.write_at(self.end.offset, &frame)?;
+        if offset > self.padded && !records.is_empty() {
+            let step = offset.clamp(PADDING.0, PADDING.1);
+            // The frame may fit on a disk that has no room for the padding.
+            let _ = self.file.write_at(offset, &vec![0; step as usize]);
+            self.padded = offset + step;
+        }
+        self.file.sync()?;
+        self.end = End { offset, number: self.end.number + 1 };
+        self.unsealed = !records.is_empty();
+        Ok(())
+    }
+
+    /// Durably removes all that follows the last good frame.
+    pub fn trim(&mut self) -> io::Result<()> {
+        self.padded = self.end.offset;
+        self.file.set_len(self.end.offset)?;
+        self.file.sync()
+    }
+
+    /// Ends the log with an empty frame, so that damage to the last commit cannot pass for a torn write.
+    pub fn seal(&mut self) -> io::Result<()> {
+        if self.unsealed {
+            self.append(&[])?;
+            self.file.set_len(self.end.offset)?;
+            self.padded = self.end.offset;
+        }
+        Ok(())
+    }
+}
