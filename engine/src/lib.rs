@@ -3,14 +3,21 @@
 
 mod algebra;
 mod batch;
+mod bitset;
 mod budget;
+mod dataset;
 mod dictionary;
+mod einsum;
 mod error;
+mod explanation;
 mod expression;
+mod flow;
 mod graphql;
 mod id;
 mod load;
 mod output;
+mod path;
+mod plan;
 mod query;
 mod shex;
 mod store;
@@ -19,7 +26,9 @@ mod terms;
 mod update;
 
 pub use budget::{Cancellation, MemoryPool};
+pub use einsum::Order;
 pub use error::{Error, Result, SyntaxError};
+pub use explanation::Explanation;
 pub use graphql::exports::*;
 pub use load::exports::*;
 pub use output::exports::*;

@@ -153,7 +153,3 @@ pub(crate) enum AggregateFunction {
     Sample,
     GroupConcat { separator: String },
 }
-
-#[path = "update.rs"]
-mod update;
-pub(crate) use update::*;

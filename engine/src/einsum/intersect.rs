@@ -1,0 +1,367 @@
+//! Binding one variable for a batch: intersecting the keys of the slices that hold it, and descending.
+//!
+//! Each row takes its candidates from its own smallest slice. Slices that are the same for all rows are probed
+//! afterwards, a column at a time, which lets their cache misses overlap.
+
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use smallvec::SmallVec;
+use ternion_hypertrie::{Edges, Key, Node, NodeId, Space};
+
+use super::state::Goal;
+use super::{Einsum, Estimate};
+use crate::algebra::Var;
+use crate::batch::{Batch, ORIGIN, Row, gather, select};
+use crate::bitset::VarSet;
+use crate::flow::{Context, Flow, Out};
+use crate::id::Id;
+
+/// A slice that holds the variable.
+#[derive(Clone)]
+struct Participant<'a> {
+    /// The slice before any variable is fixed.
+    root: Node<'a>,
+    /// Where rows keep their own slice.
+    column: Var,
+    /// Whether they have one yet.
+    varies: bool,
+    /// The last position of the variable, and for a diagonal the others, descending.
+    position: usize,
+    diagonal: SmallVec<[u8; 2]>,
+}
+
+#[derive(Clone)]
+pub(super) struct Step<'a> {
+    pub var: Var,
+    /// Those that vary by row, and then the others from small to large.
+    participants: Vec<Participant<'a>>,
+    varying: usize,
+    /// The keys of the smallest participant that does not vary.
+    least_fixed: usize,
+}
+
+/// Candidates for the variable.
+#[derive(Default)]
+pub(super) struct Proposal {
+    rows: Vec<Row>,
+    keys: Vec<Id>,
+    /// The first participant's children, if they came with the keys.
+    children: Option<Vec<Id>>,
+    /// How many of the first participants are known to have each key.
+    tested: usize,
+}
+
+#[inline]
+pub(super) fn node_at(space: &Space, id: Id) -> Node<'_> {
+    space.node(NodeId::from_bits(id.0))
+}
+
+/// How many rows ahead a row's slice is asked into the cache.
+const AHEAD: usize = 12;
+
+impl<'a> Step<'a> {
+    pub fn new(einsum: &Einsum<'a>, goal: &Goal, var: Var) -> Self {
+        let mut participants = Vec::new();
+        for item in goal.items.iter() {
+            let Some(slice) = einsum.items[item].slice().filter(|slice| slice.vars.contains(&var)) else {
+                continue;
+            };
+            let open = || slice.vars.iter().filter(|&&other| !goal.has_fixed(other));
+            let mut positions: SmallVec<[u8; 3]> =
+                (0..).zip(open()).filter(|at| *at.1 == var).map(|at| at.0).collect();
+            let position = positions.pop().unwrap_or_default().into();
+            let (varies, diagonal) =
+                (open().count() < slice.vars.len(), positions.into_iter().rev().collect());
+            participants.push(Participant {
+                root: slice.node,
+                column: einsum.column(item),
+                varies,
+                position,
+                diagonal,
+            });
+        }
+        let size = |participant: &Participant| (!participant.varies).then(|| participant.edges().len());
+        participants.sort_by_key(size);
+        let varying = participants.iter().take_while(|participant| participant.varies).count();
+        let least_fixed = participants.get(varying).and_then(size).unwrap_or(usize::MAX);
+        Self { var, participants, varying, least_fixed }
+    }
+
+    pub fn width(&self) -> usize {
+        self.participants.len()
+    }
+
+    /// The columns that binding the variable writes.
+    pub fn columns(&self) -> impl Iterator<Item = Var> {
+        self.participants.iter().map(|participant| participant.column).chain([self.var])
+    }
+
+    /// Each participant's number of keys in one row.
+    pub fn sizes(&self, batch: &Batch, row: usize) -> impl Iterator<Item = usize> {
+        self.participants.iter().map(move |participant| participant.edges_in(batch, row).len())
+    }
+
+    /// Sends every extension of the batch by the variable.
+    pub fn bind(&self, context: &Context, batch: &Batch, live: &VarSet, out: Out) -> Flow {
+        let mut proposer = Proposer::new(self, context, batch, live, out);
+        context.drive(|| proposer.next(), |proposal| out.send(self.finish(batch, proposal, live)))
+    }
+
+    /// Fixes the variable, which the batch binds already.
+    pub fn descend(&self, batch: &Batch, live: &VarSet) -> Batch {
+        let ids = batch.filled(self.var);
+        let rows = select(&ids, |id| id.key().is_some());
+        self.finish(batch, Proposal { keys: gather(&ids, &rows), rows, ..Proposal::default() }, live)
+    }
+
+    /// Tries candidates drawn evenly from those of the whole sample.
+    pub fn estimate(&self, input: &Estimate, live: &VarSet) -> Estimate {
+        let sample = &input.sample;
+        let smallest =
+            |row| self.participants.iter().map(|part| part.edges_in(sample, row)).min_by_key(Edges::len);
+        let lists: Vec<Edges> = (0..sample.len()).filter_map(smallest).collect();
+        let total: u64 = lists.iter().map(|edges| edges.len() as u64).sum();
+        let tries = if self.width() == 1 { input.size } else { 4 * input.size };
+        let mut proposal = Proposal::default();
+        for (row, rank) in Estimate::spread_over(lists.iter().map(Edges::len), tries) {
+            proposal.push(row, &lists[row].block(rank).keys()[..1]);
+        }
+        let each = total as f64 / proposal.rows.len().max(1) as f64;
+        let found = self.finish(sample, proposal, live);
+        let rows = each * if found.is_empty() && each > 1.0 { 0.5 } else { found.len() as f64 };
+        let per_candidate = if self.varying == 0 { 0.3 } else { 1.0 } * self.width() as f64;
+        let per_row = [0.5, 2.5, 8.0][self.varying.min(2)] + self.varying.saturating_sub(2) as f64 * 4.0;
+        let cost =
+            sample.len() as f64 * per_row + total as f64 * per_candidate + rows * (1 + self.width()) as f64;
+        input.then(found, rows, cost)
+    }
+
+    /// Drops the candidates that some participant lacks, and builds the rows of the others.
+    fn finish(&self, batch: &Batch, proposal: Proposal, live: &VarSet) -> Batch {
+        let Proposal { mut rows, mut keys, mut children, tested } = proposal;
+        let mut made: SmallVec<[(Var, Vec<Id>); 4]> = SmallVec::new();
+        for (index, participant) in self.participants.iter().enumerate() {
+            let (wanted, present) = (live.contains(participant.column), index < tested);
+            let known = children.take();
+            if present && participant.diagonal.is_empty() && (!wanted || known.is_some()) {
+                made.extend(known.map(|children| (participant.column, children)));
+                continue;
+            }
+            let mut children = participant.children(batch, &rows, &keys);
+            if !present || !participant.diagonal.is_empty() {
+                let survivors = select(&children, |child| child.0 != NodeId::EMPTY.to_bits());
+                if survivors.len() < rows.len() {
+                    rows = survivors.iter().map(|&index| rows[index as usize]).collect();
+                    let columns = made.iter_mut().map(|(_, ids)| ids).chain([&mut keys]);
+                    columns
+                        .chain(wanted.then_some(&mut children))
+                        .for_each(|ids| *ids = gather(ids, &survivors));
+                }
+            }
+            made.extend(wanted.then_some((participant.column, children)));
+        }
+        let replaced = |var: Var| var == self.var || made.iter().any(|(column, _)| *column == var);
+        let mut next = batch.take_if(&rows, |var| var >= ORIGIN || live.contains(var) && !replaced(var));
+        made.extend(live.contains(self.var).then_some((self.var, keys)));
+        made.into_iter().for_each(|(var, ids)| next.set(var, ids));
+        next
+    }
+}
+
+impl<'a> Participant<'a> {
+    fn edges(&self) -> Edges<'a> {
+        self.root.edges(self.position)
+    }
+
+    #[inline]
+    fn edges_of(&self, node: Id) -> Edges<'a> {
+        node_at(self.root.space(), node).edges(self.position)
+    }
+
+    fn edges_in(&self, batch: &Batch, row: usize) -> Edges<'a> {
+        batch
+            .column(self.column)
+            .filter(|_| self.varies)
+            .map_or_else(|| self.edges(), |nodes| self.edges_of(nodes[row]))
+    }
+
+    /// What is left of each row's slice with its key fixed, which may be nothing.
+    fn children(&self, batch: &Batch, rows: &[Row], keys: &[Id]) -> Vec<Id> {
+        let space = self.root.space();
+        let mut children = Vec::with_capacity(keys.len());
+        if self.varies {
+            let nodes = batch.filled(self.column);
+            children.extend(rows.iter().zip(keys).enumerate().map(|(index, (&row, key))| {
+                if let Some(&later) = rows.get(index + AHEAD) {
+                    node_at(space, nodes[later as usize]).prefetch();
+                }
+                Id(node_at(space, nodes[row as usize]).child(self.position, key.0 as Key).id().to_bits())
+            }));
+        } else {
+            self.edges()
+                .get_each(keys.iter().map(|key| key.0 as Key), |child| children.push(Id(child.to_bits())));
+        }
+        for &position in &self.diagonal {
+            for (child, key) in children.iter_mut().zip(keys) {
+                *child = Id(node_at(space, *child).child(position.into(), key.0 as Key).id().to_bits());
+            }
+        }
+        children
+    }
+}
+
+/// Enumerates the candidates of a batch, a bounded number at a time.
+struct Proposer<'p, 'a> {
+    step: &'p Step<'a>,
+    context: &'p Context<'p>,
+    /// The slices of each row, for the participants that vary.
+    nodes: SmallVec<[&'p [Id]; 2]>,
+    /// The edges of every participant, for the row at hand.
+    lists: Vec<Edges<'a>>,
+    settled: Option<(&'p [AtomicBool], &'p [Id])>,
+    wants_children: bool,
+    rows: std::ops::Range<usize>,
+    /// Rows that have candidates left, with the rank at which those start.
+    unfinished: VecDeque<(usize, usize)>,
+    capacity: usize,
+    scratch: [Vec<Key>; 2],
+}
+
+impl<'p, 'a> Proposer<'p, 'a> {
+    fn new(step: &'p Step<'a>, context: &'p Context, batch: &'p Batch, live: &VarSet, out: Out<'p>) -> Self {
+        let varying = &step.participants[..step.varying];
+        Self {
+            step,
+            context,
+            nodes: varying.iter().filter_map(|participant| batch.column(participant.column)).collect(),
+            lists: step.participants.iter().map(|participant| participant.edges_in(batch, 0)).collect(),
+            settled: out.settled.zip(batch.column(ORIGIN)),
+            wants_children: step.width() == 1 && live.contains(step.participants[0].column),
+            rows: 0..batch.len(),
+            unfinished: VecDeque::new(),
+            capacity: if out.eager { context.batch_size.min(32) } else { context.batch_size },
+            scratch: Default::default(),
+        }
+    }
+
+    fn next(&mut self) -> Flow<Option<Proposal>> {
+        if self.rows.is_empty() && self.unfinished.is_empty() {
+            return Ok(None);
+        }
+        let room = self.capacity.min(2 * self.rows.len());
+        let mut proposal = Proposal {
+            rows: Vec::with_capacity(room),
+            keys: Vec::with_capacity(room),
+            children: self.wants_children.then(|| Vec::with_capacity(room)),
+            tested: if self.step.varying == 0 { self.step.width() } else { self.step.varying },
+        };
+        // When one solution settles a row, every row gets a short turn before any gets a longer one.
+        let mut turns = if self.rows.is_empty() { self.unfinished.len() } else { 0 };
+        let mut work = 0;
+        while proposal.keys.len() < self.capacity && work < 8 * self.capacity {
+            let resumes = self.settled.is_none() || turns > 0;
+            turns = turns.saturating_sub(1);
+            let resumed = if resumes { self.unfinished.pop_front() } else { None };
+            if resumed.is_none() && self.step.varying == 1 && self.settled.is_none() {
+                work += self.short_rows(&mut proposal);
+                if proposal.keys.len() >= self.capacity {
+                    break;
+                }
+            }
+            let Some((row, rank)) = resumed.or_else(|| self.rows.next().map(|row| (row, 0))) else { break };
+            let mut quota = self.capacity;
+            if let Some((settled, origins)) = self.settled {
+                if settled[origins[row].0 as usize].load(Relaxed) {
+                    continue;
+                }
+                quota = quota.min(4 + 3 * rank);
+            }
+            work += self.any_row(row, rank, quota, &mut proposal);
+        }
+        self.context.work(work)?;
+        self.capacity = self.context.batch_size.min(2 * self.capacity);
+        Ok(Some(proposal))
+    }
+
+    /// The common case, with one varying participant: takes its keys whole, for as long as it is the smallest.
+    fn short_rows(&mut self, proposal: &mut Proposal) -> usize {
+        let (participant, nodes) = (&self.step.participants[0], self.nodes[0]);
+        let longest =
+            if self.step.width() == 1 { self.capacity } else { self.step.least_fixed.min(self.capacity) };
+        let before = proposal.keys.len();
+        while proposal.keys.len() < self.capacity && !self.rows.is_empty() {
+            let row = self.rows.start;
+            if let Some(&later) = nodes.get(row + AHEAD) {
+                node_at(participant.root.space(), later).prefetch();
+            }
+            if let Some(key) = NodeId::from_bits(nodes[row].0).in_place() {
+                proposal.rows.push(row as Row);
+                proposal.keys.push(key.into());
+            } else {
+                let edges = participant.edges_of(nodes[row]);
+                let block = edges.block(0);
+                if edges.len() > longest || block.keys().len() < edges.len() {
+                    break;
+                }
+                proposal.push(row, block.keys());
+                if let Some(children) = &mut proposal.children {
+                    block.children(edges.len(), |child| children.push(Id(child.to_bits())));
+                }
+            }
+            self.rows.start += 1;
+        }
+        proposal.keys.len() - before
+    }
+
+    /// Intersects up to `quota` keys of the row's smallest participant, from `rank` on, with the others.
+    fn any_row(&mut self, row: usize, rank: usize, quota: usize, proposal: &mut Proposal) -> usize {
+        for ((list, participant), nodes) in
+            self.lists.iter_mut().zip(&self.step.participants).zip(&self.nodes)
+        {
+            if let Some(&later) = nodes.get(row + AHEAD) {
+                node_at(participant.root.space(), later).prefetch();
+            }
+            *list = participant.edges_of(nodes[row]);
+        }
+        let lists = &self.lists[..self.lists.len().min(self.step.varying + 1)];
+        let smallest = (0..lists.len()).min_by_key(|&index| lists[index].len()).unwrap_or_default();
+        let (driver, block) = (&lists[smallest], lists[smallest].block(rank));
+        let mut keys = &block.keys()[..block.keys().len().min(quota)];
+        let taken = keys.len();
+        let mut next = rank + taken;
+        if let Some(children) = &mut proposal.children {
+            block.children(taken, |child| children.push(Id(child.to_bits())));
+        }
+        let tested = if taken > 16 { &self.lists[..] } else { &self.lists[..proposal.tested] };
+        let [common, spare] = &mut self.scratch;
+        for (_, other) in tested.iter().enumerate().filter(|(index, _)| *index != smallest) {
+            spare.clear();
+            other.intersect(keys, spare);
+            std::mem::swap(common, spare);
+            keys = common;
+            if keys.is_empty() {
+                if next < driver.len() {
+                    // Leapfrog: nothing matches before the other side's next key.
+                    let ahead = other.block(other.seek(0, driver.block(next).keys()[0]));
+                    next = ahead.keys().first().map_or(driver.len(), |&key| driver.seek(next, key));
+                }
+                break;
+            }
+        }
+        proposal.push(row, keys);
+        if next < driver.len() {
+            self.unfinished.push_back((row, next));
+        }
+        taken
+    }
+}
+
+impl Proposal {
+    #[inline]
+    fn push(&mut self, row: usize, keys: &[Key]) {
+        self.keys.extend(keys.iter().map(|&key| Id::from(key)));
+        self.rows.resize(self.keys.len(), row as Row);
+    }
+}

@@ -1,0 +1,305 @@
+//! Choosing the next move: the variable order.
+
+use std::fmt;
+use std::str::FromStr;
+
+use parking_lot::Mutex;
+
+use super::state::{Action, Candidate, Choice, MoveKind, State};
+use super::{Einsum, Estimate};
+use crate::batch::Batch;
+use crate::error::Error;
+use crate::flow::Flow;
+
+/// How the join chooses its next variable. Every order gives the same answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Order {
+    /// Ranks variables by cardinality and reduction factor, then tries the promising ones on a sample. A path
+    /// is checked backwards from its candidates until that has cost as much as expanding it once.
+    #[default]
+    Default,
+    /// The variable that is sure to shrink its operands most; FRF in Karalis et al. (2024).
+    ReductionFactor,
+    /// The variable with the fewest candidates; FMC.
+    MinimumCardinality,
+    /// Paths only once the triple patterns have bound their variables; JP.
+    JoinsFirst,
+    /// Paths as soon as one end is known, searched anew for each row; RP.
+    PathsFirst,
+    /// Like [`PathsFirst`](Self::PathsFirst), but a path from a constant is searched once; RPC.
+    PathsFirstMaterialised,
+    /// The order that the ranks of a ShEx schema give, without a look at the data.
+    Shex,
+    /// The order that a seeded shuffle of the triple patterns gives: a baseline for benchmarks.
+    Random(u64),
+}
+
+impl Order {
+    /// Every strategy, with one seed for the random one.
+    pub const ALL: &'static [Self] = &[
+        Self::Default,
+        Self::ReductionFactor,
+        Self::MinimumCardinality,
+        Self::JoinsFirst,
+        Self::PathsFirst,
+        Self::PathsFirstMaterialised,
+        Self::Shex,
+        Self::Random(0),
+    ];
+
+    /// The name that [`FromStr`] reads. For a seed other than 0, `random` is followed by `:SEED`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Default => "default",
+            Self::ReductionFactor => "reduction-factor",
+            Self::MinimumCardinality => "minimum-cardinality",
+            Self::JoinsFirst => "jp",
+            Self::PathsFirst => "rp",
+            Self::PathsFirstMaterialised => "rpc",
+            Self::Shex => "shex",
+            Self::Random(_) => "random",
+        }
+    }
+}
+
+impl fmt::Display for Order {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Random(seed @ 1..) => write!(f, "random:{seed}"),
+            _ => f.write_str(self.name()),
+        }
+    }
+}
+
+impl FromStr for Order {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let known = match text.to_ascii_lowercase().as_str() {
+            "frf" => Some(Self::ReductionFactor),
+            "fmc" => Some(Self::MinimumCardinality),
+            name => match name.strip_prefix("random:") {
+                Some(seed) => seed.parse().ok().map(Self::Random),
+                None => Self::ALL.iter().copied().find(|order| order.name() == name),
+            },
+        };
+        known.ok_or_else(|| {
+            let names: Vec<_> = Self::ALL.iter().map(|order| order.name()).collect();
+            Error::Invalid(format!("unknown order {text:?}: choose from {}", names.join(", ")))
+        })
+    }
+}
+
+/// What a look at the sizes tells about a move.
+#[derive(Clone, Copy)]
+pub(super) struct Appraisal {
+    /// The candidates that the move would go through, for all rows.
+    pub cardinality: f64,
+    /// The logarithm of the reduction factor.
+    reduction: f64,
+    /// The operands that take part.
+    width: usize,
+    /// For a path with one end known, its number of first steps.
+    shallow: Option<f64>,
+}
+
+impl Appraisal {
+    /// The default order's first guess, of which lower is better. Each further operand prunes candidates.
+    pub fn score(&self) -> f64 {
+        self.cardinality * (self.reduction / 16.0).exp() / self.width as f64
+    }
+}
+
+/// A choice that looked ahead, which holds for later batches that are like the one it was made for.
+#[derive(Clone, Copy)]
+pub(super) struct Decision {
+    index: usize,
+    fanout: f64,
+    /// The rows that the state had seen.
+    rows: u64,
+}
+
+/// The rows of a batch whose sizes are read.
+const GLANCE: usize = 16;
+
+impl<'a> Einsum<'a> {
+    pub(super) fn choose<'s>(
+        &self,
+        state: &State<'a>,
+        candidates: &'s [Candidate<'a>],
+        decision: &Mutex<Option<Decision>>,
+        batch: &Batch,
+    ) -> Flow<&'s Candidate<'a>> {
+        let chosen = match self.order {
+            _ if candidates.len() == 1 => 0,
+            Order::Default => self.weigh(state, candidates, decision, batch)?,
+            _ => self.by_rule(state, candidates, &Estimate::of(batch, GLANCE))?,
+        };
+        if self.context.explaining {
+            let made = self.made(&state.goal, &candidates[chosen]);
+            let (expected, _) = self.estimate_move(made, Estimate::of(batch, 64), f64::INFINITY)?;
+            candidates[chosen].chosen.add(1);
+            candidates[chosen].expected.add(expected.rows.round() as usize);
+        }
+        Ok(&candidates[chosen])
+    }
+
+    fn weigh(
+        &self,
+        state: &State<'a>,
+        candidates: &[Candidate<'a>],
+        decision: &Mutex<Option<Decision>>,
+        batch: &Batch,
+    ) -> Flow<usize> {
+        let (glance, seen) = (Estimate::of(batch, GLANCE), state.rows.get());
+        let earlier = *decision.lock();
+        if let Some(earlier) = earlier.filter(|earlier| seen <= 16 * earlier.rows) {
+            let enough = 4.0 * earlier.fanout.max(1.0) * glance.rows;
+            if self.appraise(state, &candidates[earlier.index], &glance, enough)?.cardinality <= enough {
+                return Ok(earlier.index);
+            }
+        }
+        let appraisals = self.appraise_all(state, candidates, &glance)?;
+        let mut index = least(&appraisals, Appraisal::score);
+        // A move that hardly adds rows to few cannot be much of a mistake.
+        let harmless = if seen < 256 { 4.0 + glance.rows } else { 0.0 };
+        if appraisals[index].cardinality > harmless && state.goal.items.len() > 1 {
+            index = self.look_ahead(state, candidates, &appraisals, batch)?;
+        }
+        *decision.lock() =
+            Some(Decision { index, fanout: appraisals[index].cardinality / glance.rows, rows: seen });
+        Ok(index)
+    }
+
+    fn by_rule(&self, state: &State<'a>, candidates: &[Candidate<'a>], glance: &Estimate) -> Flow<usize> {
+        let place = |candidate: &Candidate| match &candidate.choice {
+            Choice::Bind(step) => self.priority.iter().position(|var| *var == step.var),
+            _ => None,
+        };
+        if let Some((_, index)) =
+            candidates.iter().zip(0..).filter_map(|(c, index)| Some((place(c)?, index))).min()
+        {
+            return Ok(index);
+        }
+        let appraisals = self.appraise_all(state, candidates, glance)?;
+        let by_reduction = |appraisal: &Appraisal| appraisal.reduction + 1e-9 * appraisal.cardinality.ln_1p();
+        Ok(match self.order {
+            Order::ReductionFactor => least(&appraisals, by_reduction),
+            Order::PathsFirst | Order::PathsFirstMaterialised
+                if appraisals.iter().any(|a| a.shallow.is_some()) =>
+            {
+                least(&appraisals, |appraisal| appraisal.shallow.unwrap_or(f64::INFINITY))
+            }
+            Order::JoinsFirst | Order::PathsFirst | Order::PathsFirstMaterialised => {
+                least(&appraisals, |appraisal| {
+                    appraisal.shallow.map_or(by_reduction(appraisal), |first| 1.0 + first)
+                })
+            }
+            _ => least(&appraisals, |appraisal| appraisal.cardinality),
+        })
+    }
+
+    /// Appraises variables first: their exact sizes say when estimating another operand can stop.
+    pub(super) fn appraise_all(
+        &self,
+        state: &State<'a>,
+        candidates: &[Candidate<'a>],
+        glance: &Estimate,
+    ) -> Flow<Vec<Appraisal>> {
+        let (mut appraisals, mut best) = (Vec::with_capacity(candidates.len()), f64::INFINITY);
+        for candidate in candidates.iter().rev() {
+            let appraisal = self.appraise(state, candidate, glance, best)?;
+            best = best.min(appraisal.cardinality);
+            candidate.first_estimate.get_or_init(|| appraisal.cardinality);
+            appraisals.push(appraisal);
+        }
+        appraisals.reverse();
+        if self.order == Order::ReductionFactor {
+            self.add_reductions(state, candidates, &mut appraisals);
+        }
+        Ok(appraisals)
+    }
+
+    /// An operand that is smaller than the slices of one of its variables guides that variable's intersection,
+    /// and so reduces each of them further.
+    fn add_reductions(&self, state: &State<'a>, candidates: &[Candidate<'a>], appraisals: &mut [Appraisal]) {
+        for (index, candidate) in candidates.iter().enumerate() {
+            let Choice::Apply(item) = candidate.choice else { continue };
+            let unbound = &self.items[item].provides - &state.goal.bound;
+            for (other, variable) in candidates.iter().enumerate() {
+                if unbound.len() == 1
+                    && matches!(&variable.choice, Choice::Bind(step) if unbound.contains(step.var))
+                {
+                    let slices = appraisals[other];
+                    let ratio = (appraisals[index].cardinality.max(0.5) / slices.cardinality.max(0.5)).ln();
+                    if ratio < 0.0 {
+                        appraisals[index].reduction = slices.reduction + slices.width as f64 * ratio;
+                    } else {
+                        appraisals[other].reduction -= ratio;
+                    }
+                }
+            }
+        }
+    }
+
+    fn appraise(
+        &self,
+        state: &State<'a>,
+        candidate: &Candidate<'a>,
+        glance: &Estimate,
+        best: f64,
+    ) -> Flow<Appraisal> {
+        let plain = |cardinality| Appraisal { cardinality, reduction: 0.0, width: 1, shallow: None };
+        if let Choice::Bind(step) = &candidate.choice {
+            let rows = glance.sample.len().min(GLANCE);
+            let (mut least_sum, mut sums) = (0, smallvec::SmallVec::<[usize; 4]>::from_elem(0, step.width()));
+            for row in (0..rows).map(|index| index * glance.sample.len() / rows) {
+                let sizes = step.sizes(&glance.sample, row).zip(&mut sums);
+                let least = sizes.fold(usize::MAX, |least, (size, sum)| {
+                    *sum += size;
+                    least.min(size)
+                });
+                least_sum += least;
+            }
+            let reduction = sums.iter().map(|&sum| (least_sum as f64 / sum as f64).ln()).sum();
+            return Ok(Appraisal {
+                reduction,
+                width: step.width(),
+                ..plain(least_sum as f64 * glance.rows / rows as f64)
+            });
+        }
+        match &self.made(&state.goal, candidate).kind {
+            MoveKind::Apply(apply) => {
+                let operand = self.items[apply.item].operand();
+                let shallow = operand
+                    .shallow_estimate(&glance.sample, &apply.bound)
+                    .map(|first| first * glance.scale());
+                let deep = !matches!(
+                    self.order,
+                    Order::JoinsFirst | Order::PathsFirst | Order::PathsFirstMaterialised
+                );
+                let cardinality = match shallow {
+                    Some(first) if first > best || !deep => first,
+                    _ => operand.estimate(glance.clone(), apply.request(), best)?.rows,
+                };
+                Ok(Appraisal { shallow, ..plain(cardinality) })
+            }
+            MoveKind::Part(part) => match self.action(&part.inner) {
+                Action::Choose(inner, _) => {
+                    let appraisals = self.appraise_all(&part.inner, inner, glance)?;
+                    Ok(appraisals[least(&appraisals, Appraisal::score)])
+                }
+                _ => Ok(plain(glance.rows)),
+            },
+            MoveKind::Bind(..) => unreachable!("variables are appraised above"),
+        }
+    }
+}
+
+/// The index of the first appraisal with the least key.
+pub(super) fn least(appraisals: &[Appraisal], key: impl Fn(&Appraisal) -> f64) -> usize {
+    (0..appraisals.len())
+        .min_by(|&a, &b| key(&appraisals[a]).total_cmp(&key(&appraisals[b])))
+        .unwrap_or_default()
+}

@@ -1,0 +1,310 @@
+//! Making the operators of a plan, last to first, so that each knows which variables are still read.
+
+use oxrdf::Term;
+use smallvec::SmallVec;
+
+use super::arrange::{Draft, Entry, What, arrange};
+use super::compute::{Bind, Filter};
+use super::graphs::EachGraph;
+use super::group::GroupPlan;
+use super::left_join::LeftJoin;
+use super::minus::Minus;
+use super::subplan::{Subplan, Union};
+use super::table::TableOperand;
+use super::{Link, Plan, Scope, SelectPlan, Source, Stage};
+use crate::algebra::{Expression, Function, Path, Pattern, Place, Var};
+use crate::bitset::VarSet;
+use crate::dataset::nothing;
+use crate::einsum::{Einsum, Item, Operand, Order, Slice};
+use crate::error::{Error, Result};
+use crate::explanation::{Report, Trace};
+use crate::flow::{Flow, Meter, Mode, Out};
+use crate::path::{self, Closure, End};
+
+/// What a plan is made for.
+#[derive(Clone, PartialEq)]
+pub(super) struct Purpose {
+    /// Exactly these of the pattern's variables are bound in its input.
+    pub bound: VarSet,
+    pub needed: VarSet,
+    pub mode: Mode,
+}
+
+impl<'a> Plan<'a> {
+    /// `once` promises that the plan runs on nothing but the one empty solution.
+    pub(super) fn new(
+        scope: &Scope<'a>,
+        pattern: &'a Pattern,
+        condition: Option<&'a Expression>,
+        purpose: &Purpose,
+        once: bool,
+    ) -> Result<Self> {
+        let (mut live, mut mode) = (&purpose.needed | &scope.parameters, purpose.mode);
+        let mut links = Vec::new();
+        for (index, draft) in
+            arrange(scope, pattern, condition, &purpose.bound)?.into_iter().enumerate().rev()
+        {
+            let (reads, deterministic) =
+                (draft.variables.mentioned.clone(), draft.entries[0].is_deterministic());
+            let streams = once && index == 0 && scope.parameters.is_empty();
+            if let Some(stage) = stage(draft, &live, mode, streams)? {
+                links.push(Link { stage, keep: live.clone(), mode, rows: Meter::default() });
+                live |= &reads;
+                // A random value is drawn for each solution, so those before it must be counted.
+                mode = if deterministic { mode } else { Mode::Bag };
+            }
+        }
+        links.reverse();
+        Ok(Self { links, needed: purpose.needed.clone(), runs: Meter::default() })
+    }
+}
+
+/// A pattern that is evaluated on its own.
+pub(super) struct Closed<'a> {
+    plan: Plan<'a>,
+    scope: Scope<'a>,
+}
+
+impl<'a> Closed<'a> {
+    pub fn new(scope: &Scope<'a>, pattern: &'a Pattern, needed: VarSet, mode: Mode) -> Result<Self> {
+        let scope = scope.seeing(&VarSet::new());
+        let purpose = Purpose { bound: scope.parameters.clone(), needed, mode };
+        Ok(Self { plan: Plan::new(&scope, pattern, None, &purpose, true)?, scope })
+    }
+}
+
+impl Source for Closed<'_> {
+    fn run(&self, out: Out) -> Flow {
+        self.plan.run(self.scope.setting.parameters.clone(), out)
+    }
+
+    fn trace(&self, report: &mut Report) -> Vec<Trace> {
+        self.plan.trace(report)
+    }
+}
+
+/// `None` if the draft has no effect on what is read after it.
+fn stage<'a>(draft: Draft<'a>, live: &VarSet, mode: Mode, streams: bool) -> Result<Option<Stage<'a>>> {
+    let Entry { what, scope, variables } = &draft.entries[0];
+    let new = &(&variables.possible - &draft.certain_before) & live;
+    if streams
+        && draft.entries.len() == 1
+        && let What::Join(pattern @ (Pattern::Select(_) | Pattern::Group(_))) = what
+    {
+        return Ok(Some(Stage::Stream(source(scope, pattern, live, mode)?)));
+    }
+    Ok(Some(match *what {
+        _ if draft.is_join => Stage::Join(join(&draft, live, mode)?),
+        What::Optional(..) if new.is_empty() && mode == Mode::Set => return Ok(None),
+        What::Optional(pattern, condition) => Stage::Optional(LeftJoin::new(scope, pattern, condition, new)),
+        What::Minus(pattern) => Stage::Minus(Minus::new(scope, pattern)),
+        What::Bind(var, _) if !live.contains(var) && !scope.pinned.contains(var) => return Ok(None),
+        What::Bind(var, expression) => Stage::Apply(Box::new(Bind::new(scope, var, expression)?)),
+        What::Filter(expression) => Stage::Apply(Box::new(Filter::new(scope, expression)?)),
+        What::Join(_) | What::Shielded(_) => return Err(Error::Invalid("SERVICE is not supported".into())),
+    }))
+}
+
+fn join<'a>(draft: &Draft<'a>, live: &VarSet, mode: Mode) -> Result<Einsum<'a>> {
+    let mut entries: Vec<_> = draft.entries.iter().collect();
+    entries.sort_by_key(|entry| matches!(entry.what, What::Filter(expression) if expression.has_exists()));
+    let mut items = Vec::with_capacity(entries.len());
+    for Entry { what, scope, variables } in entries {
+        let reads = &variables.mentioned | &scope.parameters;
+        items.push(match *what {
+            What::Join(Pattern::Triple(places)) => Item::of_slice(slice(scope, places)?),
+            What::Join(pattern) => operand(scope, pattern, reads, variables.possible.clone(), mode)?,
+            What::Shielded(pattern) => {
+                Item::source(Union::shielded(scope, pattern), reads, variables.possible.clone())
+            }
+            What::Bind(var, expression) => {
+                Item::condition(Bind::new(scope, var, expression)?, reads, Some(var))
+            }
+            What::Filter(expression) => {
+                if let Some((var, terms)) = allowed_terms(expression)
+                    && (&draft.variables.certain - &draft.certain_before).contains(var)
+                {
+                    let rows = terms.into_iter().map(|term| vec![Some(term.clone())]).collect();
+                    let vars = VarSet::new().with(var);
+                    operand(scope, scope.keep(Pattern::Values(vec![var], rows)), vars.clone(), vars, mode)?
+                } else {
+                    Item::condition(Filter::new(scope, expression)?, reads, None)
+                }
+            }
+            What::Optional(..) | What::Minus(_) => unreachable!("these never join a component"),
+        });
+    }
+    let scope = &draft.entries[0].scope;
+    let order = (scope.setting.order, priority(scope, &items));
+    Ok(Einsum::new(scope.context(), items, live.clone(), mode, order, scope.variables))
+}
+
+/// The order of variables under the strategies that fix it: as they appear in the ranked triple patterns.
+fn priority(scope: &Scope, items: &[Item]) -> Vec<Var> {
+    let Order::Random(seed) = scope.setting.order else { return Vec::new() };
+    let mut slices: Vec<_> = items.iter().filter_map(Item::slice).collect();
+    fastrand::Rng::with_seed(seed).shuffle(&mut slices);
+    slices.iter().flat_map(|slice| slice.vars.iter().copied()).collect()
+}
+
+fn slice<'a>(scope: &Scope<'a>, pattern: &'a [Place; 3]) -> Result<Slice<'a>> {
+    let (mut keys, mut vars, mut storable) = ([None; 3], SmallVec::new(), true);
+    for (place, key) in pattern.iter().zip(&mut keys) {
+        match place {
+            Place::Var(var) => vars.push(*var),
+            Place::Term(term) => {
+                *key = scope.context().terms.id(term.as_ref())?.key();
+                storable &= key.is_some();
+            }
+        }
+    }
+    let node = if storable { scope.setting.merges.slice(&scope.graph, keys)? } else { nothing() };
+    Ok(Slice { node, vars, pattern })
+}
+
+fn operand<'a>(
+    scope: &Scope<'a>,
+    pattern: &'a Pattern,
+    reads: VarSet,
+    provides: VarSet,
+    mode: Mode,
+) -> Result<Item<'a>> {
+    Ok(match pattern {
+        Pattern::Path(subject, path, object) => {
+            Item::source(closure(scope, (subject, path, object))?, provides.clone(), provides)
+        }
+        Pattern::Values(vars, rows) => {
+            Item::source(TableOperand::values(scope.context(), vars, rows)?, provides.clone(), provides)
+        }
+        Pattern::Graph(Place::Var(name), inner) => {
+            Item::source(EachGraph::new(scope, *name, inner), reads, provides)
+        }
+        Pattern::Union(branches) if pattern.is_deterministic() => Item::source(
+            Union::new(
+                branches.iter().map(|branch| Subplan::new(scope, branch, None)).collect(),
+                &reads,
+                &provides,
+            ),
+            reads,
+            provides,
+        ),
+        Pattern::Sequence(_) if pattern.is_deterministic() => Item::source(
+            Union::new(vec![Subplan::new(scope, pattern, None)], &reads, &provides),
+            reads,
+            provides,
+        ),
+        // A subquery that only projects can use outer values like any other pattern.
+        Pattern::Select(select)
+            if !select.distinct
+                && select.order.is_empty()
+                && select.offset == 0
+                && select.limit.is_none()
+                && pattern.is_deterministic() =>
+        {
+            let inner = Subplan::new(&scope.seeing(&provides), &select.pattern, None);
+            Item::source(Union::new(vec![inner], &reads, &provides), reads, provides)
+        }
+        _ => {
+            let ordered = matches!(pattern, Pattern::Select(select) if !select.order.is_empty());
+            let table = TableOperand::lazy(
+                scope.context(),
+                provides.iter().collect(),
+                source(scope, pattern, &provides, mode)?,
+                ordered,
+            );
+            Item::source(table, provides.clone(), provides)
+        }
+    })
+}
+
+fn source<'a>(
+    scope: &Scope<'a>,
+    pattern: &'a Pattern,
+    needed: &VarSet,
+    mode: Mode,
+) -> Result<Box<dyn Source + 'a>> {
+    Ok(match pattern {
+        Pattern::Select(select) => Box::new(SelectPlan::new(scope, select, needed, mode)?),
+        Pattern::Group(group) => Box::new(GroupPlan::new(scope, group)?),
+        Pattern::Union(branches) => {
+            let branch = |branch| source(scope, branch, needed, mode);
+            Box::new(branches.iter().map(branch).collect::<Result<Vec<_>>>()?)
+        }
+        _ => Box::new(Closed::new(scope, pattern, needed.clone(), mode)?),
+    })
+}
+
+impl Source for Vec<Box<dyn Source + '_>> {
+    fn run(&self, out: Out) -> Flow {
+        self.iter().try_for_each(|source| source.run(out))
+    }
+
+    fn trace(&self, report: &mut Report) -> Vec<Trace> {
+        self.iter().flat_map(|source| report.nested(|report| source.trace(report))).collect()
+    }
+}
+
+fn closure<'a>(scope: &Scope<'a>, syntax: (&'a Place, &'a Path, &'a Place)) -> Result<Closure<'a>> {
+    let (context, (subject, path, object)) = (scope.context(), syntax);
+    let end = |place: &Place| match place {
+        Place::Var(var) => Ok(End::Var(*var)),
+        Place::Term(term) => context.terms.id(term.as_ref()).map(End::Term),
+    };
+    let has_term =
+        [subject, object].iter().any(|place| place.var().is_none_or(|var| scope.pinned.contains(var)));
+    let step = path::Step::new(path, &scope.graph, context.terms, |path| {
+        let mut variables = path::ENDS.len() as u32;
+        let [from, to] = path::ENDS.map(Place::Var);
+        let pattern = path.expand(from, to, &mut || {
+            variables += 1;
+            Var(variables - 1)
+        });
+        let scope = Scope { pinned: VarSet::new(), parameters: VarSet::new(), variables, ..scope.clone() };
+        Box::new(Subplan::new(&scope, scope.keep(pattern), None)) as Box<dyn Operand>
+    })?;
+    Ok(Closure::new(
+        context,
+        scope.graph.clone(),
+        ([end(subject)?, end(object)?], has_term),
+        step,
+        scope.setting.order,
+        syntax,
+    ))
+}
+
+/// If a filter says no more than that one variable is one of some terms: that variable, and those terms.
+fn allowed_terms(expression: &Expression) -> Option<(Var, Vec<&Term>)> {
+    let (var, mut terms) = match expression {
+        Expression::Or(parts) => {
+            let parts: Vec<_> = parts.iter().map(allowed_terms).collect::<Option<_>>()?;
+            let var = parts
+                .first()
+                .map(|(var, _)| *var)
+                .filter(|var| parts.iter().all(|(other, _)| other == var))?;
+            (var, parts.into_iter().flat_map(|(_, terms)| terms).collect::<Vec<_>>())
+        }
+        Expression::Call(function @ (Function::Equal | Function::SameTerm | Function::In), arguments) => {
+            let (var, others) = match &arguments[..] {
+                [Expression::Var(var), others @ ..] => (var, others),
+                [other, Expression::Var(var)] if *function != Function::In => {
+                    (var, std::slice::from_ref(other))
+                }
+                _ => return None,
+            };
+            // Only an IRI equals nothing but itself.
+            let term = |other| match other {
+                &Expression::Constant(ref term)
+                    if term.is_named_node() || *function == Function::SameTerm =>
+                {
+                    Some(term)
+                }
+                _ => None,
+            };
+            (*var, others.iter().map(term).collect::<Option<_>>()?)
+        }
+        _ => return None,
+    };
+    let mut seen = hashbrown::HashSet::new();
+    terms.retain(|term| seen.insert(*term));
+    Some((var, terms))
+}

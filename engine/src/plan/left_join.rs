@@ -1,0 +1,72 @@
+//! OPTIONAL, as the multi-way left join (Karalis et al., 2023, Algorithm 1).
+//!
+//! The optional operands are a strong component that depends on the rows so far. They are joined with those
+//! rows variable by variable, in the same recursion as the mandatory ones. For a row where one of them is
+//! empty, it and all that depend on it are pruned, and the row goes on as it is.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Scope;
+use super::subplan::Subplan;
+use crate::algebra::{Expression, Pattern};
+use crate::batch::{Batch, ORIGIN, Row, select};
+use crate::bitset::VarSet;
+use crate::einsum::Operand;
+use crate::explanation::{Report, Trace};
+use crate::flow::{Coalescer, Flow, Lateral, Meter, Mode, Out, tally};
+
+pub(super) struct LeftJoin<'a> {
+    dependent: Subplan<'a>,
+    /// The variables that it may bind and that are read later.
+    needed: VarSet,
+    pruned: Meter,
+}
+
+impl<'a> LeftJoin<'a> {
+    pub fn new(
+        scope: &Scope<'a>,
+        pattern: &'a Pattern,
+        condition: Option<&'a Expression>,
+        needed: VarSet,
+    ) -> Self {
+        Self { dependent: Subplan::new(scope, pattern, condition), needed, pruned: Meter::default() }
+    }
+
+    pub fn run(&self, mut batch: Batch, keep: &VarSet, mode: Mode, out: Out) -> Flow {
+        let Self { dependent, needed, .. } = self;
+        let solve = |input: Batch, out: Out| dependent.solve(input, needed, mode, out);
+        if needed.is_empty() {
+            let counts = tally(&batch, &dependent.reads, mode, &solve)?;
+            batch.scale(counts.into_iter().map(|count| count.max(1)).collect());
+            return out.send(batch.keeping(keep));
+        }
+        let context = dependent.scope.context();
+        let (lateral, input) = match dependent.is_cheap() {
+            true => Lateral::each(&batch, &dependent.reads),
+            false => Lateral::distinct(&batch, &dependent.reads)?,
+        };
+        let matched: Vec<AtomicBool> = (0..input.len()).map(|_| AtomicBool::new(false)).collect();
+        let coalescer = Coalescer::new(context, out);
+        let gather = |rows| coalescer.send(rows);
+        let extend = |found: Batch| {
+            found.filled(ORIGIN).iter().for_each(|origin| matched[origin.0 as usize].store(true, Relaxed));
+            lateral.join(context, found, keep, out.through(&gather))
+        };
+        solve(input, out.inside(&extend))?;
+        let unmatched: Vec<Row> = lateral.outer_rows(select(&matched, |matched| !matched.load(Relaxed)));
+        self.pruned.add(unmatched.len());
+        coalescer.send(batch.take(&unmatched, keep))?;
+        coalescer.finish()
+    }
+
+    pub fn trace(&self, report: &mut Report) -> Vec<Trace> {
+        let mut steps = self.dependent.trace(report);
+        steps.push(Trace::new(
+            "prune",
+            "the dependent operands, for rows without a match",
+            self.pruned.get(),
+        ));
+        steps
+    }
+}
