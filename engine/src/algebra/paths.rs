@@ -65,7 +65,11 @@ fn pattern(this: &mut Pattern, fresh: &mut dyn FnMut() -> Var) {
                 group.aggregates.iter_mut().filter_map(|(_, aggregate)| aggregate.argument.as_mut());
             arguments.for_each(|argument| expression(argument, fresh));
         }
-        Pattern::Triple(_) | Pattern::Values(..) | Pattern::Service(_) => {}
+        Pattern::Triple(_)
+        | Pattern::Values(..)
+        | Pattern::Stored(..)
+        | Pattern::Service(_)
+        | Pattern::Api(_) => {}
     }
 }
 

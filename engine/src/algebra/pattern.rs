@@ -2,6 +2,7 @@
 
 use oxiri::Iri;
 use oxrdf::{NamedNode, Term};
+use serde_json_path::JsonPath;
 
 use super::{Aggregate, Expression};
 
@@ -76,6 +77,9 @@ pub(crate) enum Pattern {
     Select(Box<Select>),
     Group(Box<Group>),
     Service(Box<Service>),
+    Api(Box<Api>),
+    /// The rows of a procedure's table, by its number, with a variable for each column.
+    Stored(usize, Vec<Var>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -103,6 +107,17 @@ pub(crate) struct Service {
     pub pattern: Pattern,
     /// The pattern as SPARQL that needs no prologue, without the outer braces.
     pub text: String,
+}
+
+/// A call to a JSON API (Soto, 2021, Definition 6.3.2).
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Api {
+    pub silent: bool,
+    /// The URL is `texts[0]`, the value of `inputs[0]`, `texts[1]`, and so on. There is one more text than inputs.
+    pub texts: Vec<String>,
+    pub inputs: Vec<Var>,
+    /// Distinct variables, each with where its values are in the reply.
+    pub outputs: Vec<(JsonPath, Var)>,
 }
 
 /// A property path.

@@ -75,6 +75,14 @@ impl Pattern {
                 let all = Variables::of(keys.iter().chain(group.aggregates.iter().map(|(var, _)| *var)));
                 Variables { certain: &group.pattern.variables().certain & &keys, ..all }
             }
+            Self::Stored(_, vars) => {
+                Variables { certain: VarSet::new(), ..Variables::of(vars.iter().copied()) }
+            }
+            Self::Api(api) => {
+                let mut all = Variables::of(api.outputs.iter().map(|(_, var)| *var));
+                all.mentioned.extend(api.inputs.iter().copied());
+                Variables { certain: if api.silent { VarSet::new() } else { all.certain }, ..all }
+            }
             Self::Service(service) => {
                 let mut all = service.pattern.variables();
                 all.mentioned.extend(service.endpoint.var());

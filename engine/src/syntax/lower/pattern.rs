@@ -251,7 +251,8 @@ fn add_pattern_scope(pattern: &Pattern, scope: &mut HashSet<Var>) {
             add(name);
             add_pattern_scope(inner, scope);
         }
-        Pattern::Values(vars, _) => scope.extend(vars),
+        Pattern::Values(vars, _) | Pattern::Stored(_, vars) => scope.extend(vars),
+        Pattern::Api(api) => scope.extend(api.outputs.iter().map(|(_, var)| var)),
         Pattern::Select(select) => scope.extend(&select.projection),
         Pattern::Group(group) => {
             scope.extend(group.keys.iter().chain(group.aggregates.iter().map(|(var, _)| var)))
