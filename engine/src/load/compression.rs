@@ -1,6 +1,7 @@
 //! Recognises compressed input by its first bytes, and bounds what it expands to.
 
 use std::io::{self, Cursor, Read};
+use std::ops::DerefMut;
 
 use crate::error::Error;
 
@@ -22,7 +23,7 @@ pub(super) fn peek(mut input: Input<'_>, count: usize) -> io::Result<(Vec<u8>, I
 pub(super) fn decompress(mut input: Input<'_>, limit: Option<u64>) -> io::Result<Input<'_>> {
     for _ in 0..=LAYERS {
         let head;
-        (head, input) = peek(Box::new(Bounded { input, limit, total: 0 }), 512)?;
+        (head, input) = peek(Box::new(Counted { input, limit, total: Box::new(0) }), 512)?;
         input = match &head[..] {
             [0x1f, 0x8b, ..] => Decoder::boxed("gzip", flate2::read::MultiGzDecoder::new(input)),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, ..] | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, ..] => {
@@ -81,18 +82,19 @@ impl<R: Read> Read for Decoder<R> {
     }
 }
 
-struct Bounded<'a> {
-    input: Input<'a>,
-    limit: Option<u64>,
-    total: u64,
+/// Adds up the bytes that pass, and fails beyond the limit.
+pub(super) struct Counted<'a, T> {
+    pub input: Input<'a>,
+    pub limit: Option<u64>,
+    pub total: T,
 }
 
-impl Read for Bounded<'_> {
+impl<T: DerefMut<Target = u64>> Read for Counted<'_, T> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.input.read(buffer)?;
-        self.total += count as u64;
+        *self.total += count as u64;
         match self.limit {
-            Some(limit) if self.total > limit => Err(io::Error::other(Error::Limit(format!(
+            Some(limit) if *self.total > limit => Err(io::Error::other(Error::Limit(format!(
                 "the document is over the limit of {limit} bytes"
             )))),
             _ => Ok(count),

@@ -68,7 +68,7 @@ impl DataFormat {
         self.library().supports_datasets()
     }
 
-    pub(super) fn library(self) -> RdfFormat {
+    pub(crate) fn library(self) -> RdfFormat {
         match self {
             Self::NTriples => RdfFormat::NTriples,
             Self::NQuads => RdfFormat::NQuads,

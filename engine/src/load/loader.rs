@@ -7,7 +7,7 @@ use std::path::Path;
 
 use oxrdf::GraphName;
 
-use super::compression::{Input, decompress, peek};
+use super::compression::{Counted, Input, decompress, peek};
 use super::encoding::{decode, has_foreign_line_ends};
 use super::format::{DataFormat, HEAD, detect};
 use super::lines::Lines;
@@ -43,6 +43,8 @@ pub struct Loader {
 pub struct LoadReport {
     /// The triples and quads, duplicates included.
     pub statements: u64,
+    /// The size of the document, decompressed and in UTF-8.
+    pub bytes: u64,
     /// The lines that [`LoadOptions::skip_invalid`] dropped.
     pub skipped: u64,
     /// What was wrong with the first few of them.
@@ -105,6 +107,8 @@ fn read(staged: &mut Staged, input: Input<'_>, options: &LoadOptions, size: usiz
         .map_err(read_error)?;
     let format = detect(&head, options);
     let mut document = Document::new(staged, options)?;
+    let mut bytes = 0;
+    let input = Box::new(Counted { input, total: &mut bytes, limit: None });
     let result = match format {
         DataFormat::NTriples | DataFormat::NQuads => {
             pieces::read(Lines::new(format, &document), input, &mut document, size)
@@ -117,7 +121,7 @@ fn read(staged: &mut Staged, input: Input<'_>, options: &LoadOptions, size: usiz
         DataFormat::JsonLd => json_ld::read(input, &mut document),
     };
     match result {
-        Ok(()) => Ok(document.report),
+        Ok(()) => Ok(LoadReport { bytes, ..document.report }),
         Err(Error::Syntax(mut fault)) => {
             fault.message = format!("{} ({})", printable(&fault.message), advice(format, options));
             Err(fault.into())

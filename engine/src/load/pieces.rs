@@ -22,7 +22,7 @@ use crate::error::{Error, Result, SyntaxError};
 /// The usual size of a piece. With its terms it stays in a core's cache.
 pub(super) const PIECE: usize = 512 << 10;
 /// The longest line or statement: room for the longest term with every byte escaped.
-const STATEMENT_LIMIT: usize = 8 * TERM_LIMIT;
+pub(super) const STATEMENT_LIMIT: usize = 8 * TERM_LIMIT;
 /// Merging is serial, and cannot keep more threads than this busy.
 const MOST_THREADS: usize = 12;
 

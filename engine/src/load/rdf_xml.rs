@@ -1,19 +1,20 @@
-//! RDF/XML, with what `oxrdfxml` leaves out: places for errors, XML's rule for line ends, a bound on the expansion
+//! RDF/XML, with what `oxrdfxml` leaves out: places for errors, XML's rule for line ends, CDATA within text, a bound on the expansion
 //! of entities, and an error for a document that is cut short.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use hashbrown::HashMap;
+use memchr::{memchr, memmem};
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use super::chunk::Chunk;
 use super::compression::Input;
 use super::encoding::{as_utf8, with_line_feeds};
 use super::loader::read_error;
+use super::pieces::STATEMENT_LIMIT;
 use super::position::Position;
 use super::staged::Document;
-use crate::dictionary::TERM_LIMIT;
 use crate::error::{Error, Result, SyntaxError};
 
 /// The statements in a chunk of a document that is parsed on one thread.
@@ -77,25 +78,58 @@ struct Feeder<'a, 'b> {
 }
 
 impl Feeder<'_, '_> {
-    /// Reads from just after one `<` up to and including the next.
+    /// Reads from one `<` up to the next. The parser takes only one run of text per element, so comments are
+    /// dropped here and CDATA sections become plain text.
     fn refill(&mut self) -> Result<()> {
-        let mut piece = std::mem::take(&mut self.ready).into_inner();
-        piece.clear();
-        self.input.by_ref().take(8 * TERM_LIMIT as u64).read_until(b'<', &mut piece).map_err(read_error)?;
+        let mut piece = Vec::new();
+        self.read_markup(&mut piece)?;
+        let section = [("<!--", "-->"), ("<![CDATA[", "]]>")]
+            .into_iter()
+            .find(|(open, _)| piece.starts_with(open.as_bytes()));
+        if let Some((open, close)) = section {
+            let mut searched = open.len();
+            while memmem::find(&piece[searched..], close.as_bytes()).is_none() {
+                searched = piece.len();
+                if self.read_markup(&mut piece)? == 0 {
+                    return Err(self.next.fault(format!("this {open} is never closed")).into());
+                }
+            }
+        }
         if piece.is_empty() {
-            self.ready = Cursor::new(if self.ended.replace(true) { piece } else { STRAY_TAG.into() });
+            self.ended.set(true);
+            self.ready = Cursor::new(STRAY_TAG.into());
             return Ok(());
         }
-        self.tag.set(Position { column: self.next.column.saturating_sub(1), ..self.next });
-        let text = as_utf8(&piece).map_err(|fault| self.next.locate(fault))?;
-        self.count_entities(text)?;
+        self.tag.set(self.next);
+        let text = with_line_feeds(as_utf8(&piece).map_err(|fault| self.next.locate(fault))?);
         self.next = self.next.advanced(Position::after(&piece));
-        if piece.len() == 8 * TERM_LIMIT {
-            return Err(self.tag.get().fault("the text here is over the limit on one term").into());
-        }
-        self.ready =
-            Cursor::new(if text.contains('\r') { with_line_feeds(text).into_owned().into() } else { piece });
+        let text = match section.and_then(|(open, close)| Some((open, text[open.len()..].split_once(close)?)))
+        {
+            Some(("<!--", (_, after))) => after.into(),
+            Some((_, (data, after))) => data.replace('&', "&amp;").replace('<', "&lt;") + after,
+            None => text.into_owned(),
+        };
+        self.count_entities(&text)?;
+        self.ready = Cursor::new(text.into_bytes());
         Ok(())
+    }
+
+    /// Appends one byte and all that follows it before a `<`, and says how much that was.
+    fn read_markup(&mut self, piece: &mut Vec<u8>) -> Result<usize> {
+        let start = piece.len();
+        loop {
+            let buffer = self.input.fill_buf().map_err(read_error)?;
+            let first = usize::from(piece.len() == start).min(buffer.len());
+            let count = memchr(b'<', &buffer[first..]).map_or(buffer.len(), |at| first + at);
+            piece.extend_from_slice(&buffer[..count]);
+            self.input.consume(count);
+            if piece.len() > STATEMENT_LIMIT {
+                return Err(self.next.fault("the text here is far over the limit on one term").into());
+            }
+            if count == 0 {
+                return Ok(piece.len() - start);
+            }
+        }
     }
 
     fn count_entities(&mut self, text: &str) -> Result<(), SyntaxError> {
@@ -107,7 +141,7 @@ impl Feeder<'_, '_> {
                     .get()
                     .fault(format!("entities expand to over {AMPLIFICATION} times the size of the document"))
             })?;
-        if let Some(declaration) = text.strip_prefix("!ENTITY") {
+        if let Some(declaration) = text.strip_prefix("<!ENTITY") {
             let mut words =
                 declaration.trim_start().trim_start_matches('%').trim_start().split_ascii_whitespace();
             let size = self.entities.entry_ref(words.next().unwrap_or_default()).or_default();
@@ -119,7 +153,7 @@ impl Feeder<'_, '_> {
 
 impl Read for Feeder<'_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.ready.fill_buf()?.is_empty() {
+        while self.ready.fill_buf()?.is_empty() && !self.ended.get() {
             self.refill().map_err(io::Error::other::<Error>)?;
         }
         self.ready.read(buffer)

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use ternion_hypertrie::Space;
 use xxhash_rust::xxh3::Xxh3;
@@ -47,13 +47,23 @@ pub(super) struct Base {
     pub union_wanted: AtomicBool,
     /// The part that failed its checksum.
     damaged: OnceLock<Part>,
+    /// Whether the checksums have been compared at least once.
+    verified: AtomicBool,
 }
 
 impl Base {
     pub fn new(terms: Part, triples: Part, quads: u64, union_wanted: bool) -> Result<Self> {
         let space =
             Space::from_image(triples.clone()).map_err(|damage| triples.corrupt(damage.to_string()))?;
-        Ok(Self { terms, triples, space, quads, union_wanted: union_wanted.into(), damaged: OnceLock::new() })
+        Ok(Self {
+            terms,
+            triples,
+            space,
+            quads,
+            union_wanted: union_wanted.into(),
+            damaged: OnceLock::new(),
+            verified: false.into(),
+        })
     }
 
     pub fn bytes(&self) -> u64 {
@@ -74,6 +84,11 @@ impl Base {
         self.verify_until(&AtomicBool::new(false))
     }
 
+    /// Like [`verify`](Self::verify), unless that has been done.
+    pub fn verify_once(&self) -> Result<()> {
+        if self.verified.load(Acquire) { self.health() } else { self.verify() }
+    }
+
     /// Like [`verify`](Self::verify), but gives up, finding nothing, once `stop` is set.
     pub fn verify_until(&self, stop: &AtomicBool) -> Result<()> {
         for part in [&self.terms, &self.triples] {
@@ -89,6 +104,7 @@ impl Base {
                 self.damaged.get_or_init(|| part.clone());
             }
         }
+        self.verified.store(true, Release);
         self.health()
     }
 }

@@ -11,6 +11,7 @@ mod commit;
 mod directory;
 mod disk;
 mod draft;
+mod dump;
 mod handle;
 mod inspect;
 mod log;

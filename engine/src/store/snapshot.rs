@@ -140,8 +140,8 @@ impl Snapshot {
         self.len() == 0
     }
 
-    /// Within one process, snapshots with the same version have the same contents and keys.
-    pub(crate) fn version(&self) -> u64 {
+    /// A number for caches: within one process, snapshots with the same version have the same contents.
+    pub fn version(&self) -> u64 {
         self.0.version
     }
 

@@ -1,3 +1,10 @@
-//! update
+//! SPARQL 1.1 Update, run on the draft of a transaction.
 
-pub(crate) mod exports {}
+mod fetch;
+mod graphs;
+mod modify;
+mod request;
+
+pub(crate) mod exports {
+    pub use super::request::Update;
+}
