@@ -1,0 +1,168 @@
+//! `ternion load`, and the reading of data files for the other commands.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use ternion::model::NamedNode;
+use ternion::{DataFormat, LoadOptions, LoadReport, Loader, Store};
+
+use super::failure::{Failure, Outcome};
+use super::{tell, values};
+
+const EXAMPLES: &str = "\
+Examples:
+  ternion load --store db people.ttl places.nt.gz
+  ternion load --store db --graph http://example.org/2024 --lenient --skip-invalid dump.nt.bz2
+  generate | ternion load --store db --format ntriples -";
+
+/// Add files to a store, which is created if need be. All are added, or none
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Load {
+    /// The store's directory
+    #[arg(long, short, value_name = "DIR")]
+    store: PathBuf,
+    /// Files in any RDF syntax, plain or compressed with gzip, bzip2, zstd or xz; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+/// The options of `load` and `serve` whose names mean something else for a query.
+#[derive(Args, Default)]
+#[command(next_help_heading = "Reading files")]
+pub struct Target {
+    /// Put the files' triples into this named graph
+    #[arg(long, value_name = "IRI", value_parser = values::iri)]
+    graph: Option<NamedNode>,
+    /// ntriples, nquads, turtle, trig, rdfxml or jsonld [default: by content and extension]
+    #[arg(long, value_parser = values::data_format)]
+    format: Option<DataFormat>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading files")]
+pub struct Reading {
+    /// Resolve relative IRIs against this one [default: each file's own]
+    #[arg(long, value_name = "IRI", value_parser = values::iri)]
+    pub base: Option<NamedNode>,
+    /// The encoding of files that are not in UTF-8 or UTF-16, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// Keep malformed IRIs and language tags, as the dumps of Wikidata and DBpedia have them
+    #[arg(long)]
+    lenient: bool,
+    /// Drop the bad lines of N-Triples and N-Quads, and report them
+    #[arg(long)]
+    skip_invalid: bool,
+}
+
+impl Load {
+    pub fn run(self) -> Outcome {
+        let began = Instant::now();
+        // A store that cannot be written is refused before the files are read, and bad files create no store.
+        let existing = self.store.exists().then(|| Store::open(&self.store)).transpose()?;
+        let (loader, statements) = self.reading.read(&self.files, &self.target)?;
+        let store = existing.map_or_else(|| Store::open(&self.store), Ok)?;
+        let before = store.snapshot().len();
+        index(&store, loader)?;
+        let (after, seconds) = (store.snapshot().len(), began.elapsed().as_secs_f64());
+        let [read, new, total] = [statements, after - before, after].map(HumanCount);
+        tell(format_args!(
+            "Read {read} triples in {seconds:.2} s; {new} were new, and the store has {total}."
+        ));
+        Ok(())
+    }
+}
+
+impl Reading {
+    pub fn options(&self) -> LoadOptions {
+        let options = LoadOptions::new().lenient(self.lenient).skip_invalid(self.skip_invalid);
+        let options = self.base.iter().map(NamedNode::as_str).fold(options, LoadOptions::base);
+        self.encoding.iter().fold(options, LoadOptions::encoding)
+    }
+
+    /// Adds files to a store.
+    pub fn load(&self, store: &Store, files: &[PathBuf], target: &Target) -> Outcome {
+        if files.is_empty() { Ok(()) } else { index(store, self.read(files, target)?.0) }
+    }
+
+    /// The files' statements, and how many they are.
+    fn read(&self, files: &[PathBuf], target: &Target) -> Outcome<(Loader, u64)> {
+        let options = target.graph.iter().cloned().fold(self.options(), LoadOptions::graph);
+        let options = target.format.into_iter().fold(options, LoadOptions::format);
+        // A missing file is reported before an hour is spent on the others.
+        let sizes = files.iter().map(|path| size_of_file(path)).collect::<Outcome<Vec<_>>>()?;
+        let bar = match sizes.into_iter().sum() {
+            Some(total) => {
+                progress(ProgressBar::new(total), "{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left")
+            }
+            None => progress(ProgressBar::no_length(), "{spinner} {msg} {bytes}, {bytes_per_sec}"),
+        };
+        let (mut loader, mut statements) = (Loader::new(), 0);
+        for path in files {
+            let name = values::name_of(path);
+            bar.set_message(name.replace(char::is_control, "?"));
+            let options = options.clone().name(name);
+            let (input, options): (Box<dyn Read + Send>, _) = if values::is_stdin(path) {
+                (Box::new(io::stdin()), options)
+            } else {
+                (Box::new(File::open(path).map_err(|error| unreadable(path, &error))?), options.file(path))
+            };
+            let report = loader.read(bar.wrap_read(input), &options)?;
+            statements += report.statements;
+            if report.skipped > 0 {
+                bar.suspend(|| tell(format_args!("warning: {}", describe_skipped(&report))));
+            }
+        }
+        Ok((loader, statements))
+    }
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Failure {
+    Failure::io(&format!("cannot read {}", path.display()), error)
+}
+
+/// `None` for a pipe.
+fn size_of_file(path: &Path) -> Outcome<Option<u64>> {
+    if values::is_stdin(path) {
+        return Ok(None);
+    }
+    let metadata = path.metadata().map_err(|error| unreadable(path, &error))?;
+    if metadata.is_dir() {
+        return Err(Failure::usage(format!(
+            "{0} is a directory: name its files, as in {0}/*",
+            path.display()
+        )));
+    }
+    Ok(metadata.is_file().then_some(metadata.len()))
+}
+
+/// Drawn only on a terminal, and erased when it is dropped.
+fn progress(bar: ProgressBar, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).expect("the template is valid");
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
+}
+
+fn index(store: &Store, loader: Loader) -> Outcome {
+    let _spinner = progress(ProgressBar::no_length(), "{spinner} indexing, {elapsed}");
+    Ok(store.load(loader)?)
+}
+
+pub fn describe_skipped(report: &LoadReport) -> String {
+    let plural = if report.skipped == 1 { "" } else { "s" };
+    let first = if report.skipped > report.faults.len() as u64 { ", first" } else { "" };
+    let faults: Vec<String> = report.faults.iter().map(|fault| format!("\n  {fault}")).collect();
+    format!("skipped {} invalid line{plural}{first}:{}", report.skipped, faults.concat())
+}

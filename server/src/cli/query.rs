@@ -1,0 +1,211 @@
+//! `ternion query`, `update`, `graphql` and `schema`.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use ternion::{Order, QueryForm, QueryOptions, ResultFormat, Snapshot, Store};
+
+use super::failure::{Failure, Outcome};
+use super::load::{Reading, Target};
+use super::{print, values};
+
+/// The data that a command reads.
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub struct Source {
+    /// The store's directory; a server may be running on it
+    #[arg(long, short, value_name = "DIR")]
+    store: Option<PathBuf>,
+    /// A file to load into memory instead; may be repeated
+    #[arg(long, short, value_name = "FILE")]
+    data: Vec<PathBuf>,
+}
+
+impl Source {
+    /// The store is returned as well, because it goes on verifying its files for as long as it lives.
+    pub fn open(&self, reading: &Reading) -> Outcome<(Store, Snapshot)> {
+        let store = self.store.as_ref().map_or_else(|| Ok(Store::new()), Store::open_read_only)?;
+        reading.load(&store, &self.data, &Target::default())?;
+        let snapshot = store.snapshot();
+        Ok((store, snapshot))
+    }
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+struct Request {
+    /// The request itself
+    text: Option<String>,
+    /// Read the request from a file; - is standard input
+    #[arg(long, short, value_name = "FILE")]
+    file: Option<PathBuf>,
+}
+
+impl Request {
+    /// Gives `parse` the text and its base IRI.
+    fn parse<T>(
+        &self,
+        reading: &Reading,
+        parse: impl FnOnce(&str, Option<&str>) -> ternion::Result<T>,
+    ) -> Outcome<T> {
+        let base = reading.base.as_ref().map(|base| base.as_str().to_owned());
+        match self.file.clone().or_else(|| self.text.as_ref().filter(|text| *text == "-").map(PathBuf::from))
+        {
+            Some(path) => {
+                let base = base.or_else(|| ternion::file_iri(&path).filter(|_| !values::is_stdin(&path)));
+                values::parse_file(&path, reading.encoding.as_deref(), |text| parse(text, base.as_deref()))
+            }
+            None => {
+                let text = self.text.as_deref().unwrap_or_default();
+                if std::path::Path::new(text).is_file() {
+                    return Err(Failure::usage(format!(
+                        "{text} is a file: to read the request from it, use --file {text}"
+                    )));
+                }
+                Ok(parse(text, base.as_deref())?)
+            }
+        }
+    }
+}
+
+/// How queries are evaluated, here and in the server.
+#[derive(Args)]
+#[command(next_help_heading = "Evaluation")]
+pub struct Evaluation {
+    /// Make the default graph the union of all graphs
+    #[arg(long)]
+    pub union_default_graph: bool,
+    /// Let SERVICE and LOAD fetch the URLs under this prefix; may be repeated
+    #[arg(long, value_name = "URL-PREFIX")]
+    allow_service: Vec<String>,
+    /// Shape expressions (ShExC) that describe the data, to guide the order of joins
+    #[arg(long, value_name = "FILE")]
+    shex: Option<PathBuf>,
+    /// The strategy that orders the variables of a join
+    #[arg(long, value_name = "STRATEGY", long_help = order_help())]
+    order: Option<Order>,
+    /// The most threads for one query [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<std::num::NonZeroUsize>,
+}
+
+fn order_help() -> String {
+    let names: Vec<&str> = Order::ALL.iter().map(|order| order.name()).collect();
+    format!("The strategy that orders the variables of a join: {}", names.join(", "))
+}
+
+impl Evaluation {
+    pub fn options(&self, reading: &Reading) -> Outcome<QueryOptions> {
+        let mut options = QueryOptions::new().union_default_graph(self.union_default_graph);
+        options = self.order.into_iter().fold(options, QueryOptions::order);
+        options = self.threads.map(usize::from).into_iter().fold(options, QueryOptions::threads);
+        //REMOTE
+        Ok(options)
+    }
+}
+
+/// The options of a command that runs one request.
+#[derive(Args)]
+struct Running {
+    #[command(flatten)]
+    evaluation: Evaluation,
+    /// Give up after this many seconds [default: never]
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds, help_heading = "Evaluation")]
+    timeout: Option<Duration>,
+    /// Give up beyond this much memory, such as 2G [default: three quarters of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = values::size, help_heading = "Evaluation")]
+    memory_limit: Option<u64>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Running {
+    fn options(&self) -> Outcome<QueryOptions> {
+        let options = self.evaluation.options(&self.reading)?;
+        let options = self
+            .timeout
+            .into_iter()
+            .filter(|timeout| !timeout.is_zero())
+            .fold(options, QueryOptions::timeout);
+        let memory = self.memory_limit.or_else(|| Some(crate::system::total_memory()? / 4 * 3));
+        Ok(memory.into_iter().fold(options, |options, bytes| options.memory_limit(bytes as usize)))
+    }
+}
+
+/// Answer a SPARQL query
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  ternion query --store db 'SELECT ?class (COUNT(*) AS ?n) { ?s a ?class } GROUP BY ?class'
+  ternion query --data people.ttl --file friends.rq --format csv > friends.csv
+  ternion query --store db --file slow.rq --explain")]
+pub struct Query {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    request: Request,
+    /// json, xml, csv, tsv or table; for graphs turtle, ntriples, rdfxml or jsonld
+    /// [default: table on a terminal, else json; turtle for graphs]
+    #[arg(long)]
+    format: Option<ResultFormat>,
+    /// Run the query, and print its plan with estimated and actual counts instead of its result
+    #[arg(long)]
+    explain: bool,
+    #[command(flatten)]
+    running: Running,
+}
+
+impl Query {
+    pub fn run(self) -> Outcome {
+        let query = self.request.parse(&self.running.reading, |text, base| match base {
+            Some(base) => ternion::Query::parse_with_base(text, base),
+            None => ternion::Query::parse(text),
+        })?;
+        let options = self.running.options()?;
+        let (_store, snapshot) = self.source.open(&self.running.reading)?;
+        if self.explain {
+            let plan = snapshot.explain(&query, &options)?;
+            return print(&if self.format == Some(ResultFormat::Json) {
+                plan.to_json().to_string()
+            } else {
+                plan.to_string()
+            });
+        }
+        let format = self.format.unwrap_or(match query.form() {
+            QueryForm::Select | QueryForm::Ask if io::stdout().is_terminal() => ResultFormat::Table,
+            QueryForm::Select | QueryForm::Ask => ResultFormat::Json,
+            _ => ResultFormat::Turtle,
+        });
+        Ok(snapshot.write_results(&query, &options, format, io::stdout())?)
+    }
+}
+
+/// Run a SPARQL update: all of it, or on an error none
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  ternion update --store db 'INSERT DATA { <urn:ada> <urn:born> 1815 }'
+  ternion update --store db --file migration.ru")]
+pub struct Update {
+    /// The store's directory; while a server is running on it, send updates there instead
+    #[arg(long, short, value_name = "DIR")]
+    store: PathBuf,
+    #[command(flatten)]
+    request: Request,
+    #[command(flatten)]
+    running: Running,
+}
+
+impl Update {
+    pub fn run(self) -> Outcome {
+        let update = self.request.parse(&self.running.reading, |text, base| match base {
+            Some(base) => ternion::Update::parse_with_base(text, base),
+            None => ternion::Update::parse(text),
+        })?;
+        let update = update.local_files(true).load_options(self.running.reading.options());
+        let options = self.running.options()?;
+        Ok(Store::open_existing(&self.store)?.run_update(&update, &options)?)
+    }
+}

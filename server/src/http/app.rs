@@ -1,0 +1,147 @@
+//! What all requests share, and what happens around each: routing, failures, the log and the counts.
+
+use std::net::SocketAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use hyper::header::{self, HeaderName, HeaderValue};
+use hyper::http::uri::Authority;
+use hyper::{Method, StatusCode};
+use ternion::{QueryOptions, Store};
+
+use super::access::Access;
+use super::admission::{Admission, Limits};
+use super::metrics::Metrics;
+use super::negotiate::{JSON, TEXT};
+use super::problem::Problem;
+use super::routes::Route;
+use super::transport::{Exchange, Service};
+use crate::logging::take_panic;
+
+/// All that the command line decides.
+pub struct Settings {
+    /// What every query starts from, before its limits are added.
+    pub options: QueryOptions,
+    /// What `options` say about the default graph.
+    pub union_default_graph: bool,
+    pub access: Access,
+    pub limits: Limits,
+}
+
+pub struct App {
+    pub(super) store: Store,
+    pub(super) options: QueryOptions,
+    pub(super) union_default_graph: bool,
+    pub(super) access: Access,
+    pub(super) admission: Admission,
+    pub(super) metrics: Metrics,
+    address: SocketAddr,
+}
+
+impl App {
+    pub fn new(store: Store, settings: Settings, address: SocketAddr) -> Self {
+        let Settings { options, union_default_graph, access, limits } = settings;
+        let (admission, metrics) = (Admission::new(limits), Metrics::default());
+        Self { store, options, union_default_graph, access, admission, metrics, address }
+    }
+
+    pub(super) fn limits(&self) -> &Limits {
+        &self.admission.limits
+    }
+
+    /// The URL of one of this server's paths, as the client knows the server.
+    pub(super) fn url(&self, exchange: &Exchange<'_>, path: &str) -> String {
+        let is_secure = exchange.header(HeaderName::from_static("x-forwarded-proto")) == Some("https");
+        let scheme = if is_secure { "https" } else { "http" };
+        match exchange.header(header::HOST).filter(|host| host.parse::<Authority>().is_ok()) {
+            Some(host) => [scheme, "://", host, path].concat(),
+            None => format!("{scheme}://{}{path}", self.address),
+        }
+    }
+
+    fn dispatch(&self, route: Option<&Route>, exchange: &mut Exchange<'_>) -> Result<(), Problem> {
+        let caller = self.access.identify(exchange)?;
+        let route = route.ok_or_else(|| {
+            Problem::new(
+                StatusCode::NOT_FOUND,
+                "there is nothing here: see /sparql, /update, /store and /graphql",
+            )
+        })?;
+        let method = &exchange.request.method;
+        if method == Method::OPTIONS {
+            exchange.set_header(header::ALLOW, route.methods);
+            exchange.respond(StatusCode::NO_CONTENT, TEXT, "");
+            return Ok(());
+        }
+        if !route.methods.split(", ").any(|allowed| allowed == method) {
+            return Err(Problem::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                format!("this route takes {}", route.methods),
+            ));
+        }
+        if !route.is_public {
+            self.access.check_read(caller)?;
+        }
+        (route.handler)(self, exchange, caller)
+    }
+}
+
+impl Service for App {
+    fn answer(&self, exchange: &mut Exchange<'_>) {
+        let began = Instant::now();
+        let route = Route::find(exchange.request.uri.path());
+        let problem = contain(|| self.dispatch(route, exchange)).err();
+        let aborted =
+            problem.is_some() && exchange.status.is_some() && exchange.request.method != Method::HEAD;
+        match &problem {
+            Some(problem) if exchange.status.is_none() => report(route, problem, exchange),
+            Some(problem) => exchange.abort(&problem.message),
+            None => {}
+        }
+        let (status, time) = (exchange.status.unwrap_or_default(), began.elapsed());
+        self.metrics.record(route.map_or("other", |route| route.path), status, aborted, exchange.sent, time);
+
+        // The query string is left out: it is long, and may be private. Debug formatting escapes control characters.
+        let (peer, method, path) =
+            (exchange.peer.address, &exchange.request.method, exchange.request.uri.path());
+        let (code, bytes, micros) = (status.as_u16(), exchange.sent, time.as_micros() as u64);
+        let line =
+            format_args!("{peer} {method} {path:?} {code} {bytes}B {}.{:03}ms", micros / 1000, micros % 1000);
+        match problem.map(|problem| problem.message.chars().take(500).collect::<String>()) {
+            Some(cause) if status == StatusCode::INTERNAL_SERVER_ERROR => tracing::error!("{line} {cause:?}"),
+            Some(cause) if aborted => tracing::warn!("{line} aborted: {cause:?}"),
+            Some(cause) if status != StatusCode::OK => tracing::info!("{line} {cause:?}"),
+            _ => tracing::info!("{line}"),
+        }
+    }
+}
+
+/// Makes a panic the failure of one request.
+fn contain(work: impl FnOnce() -> Result<(), Problem>) -> Result<(), Problem> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        Err(Problem::new(StatusCode::INTERNAL_SERVER_ERROR, format!("internal error: {}", take_panic())))
+    })
+}
+
+fn report(route: Option<&Route>, problem: &Problem, exchange: &mut Exchange<'_>) {
+    match (problem.status, route) {
+        (StatusCode::SERVICE_UNAVAILABLE, _) => exchange.set_header(header::RETRY_AFTER, "1"),
+        (StatusCode::METHOD_NOT_ALLOWED, Some(route)) => exchange.set_header(header::ALLOW, route.methods),
+        (StatusCode::UNAUTHORIZED, _) => {
+            exchange.set_header(header::WWW_AUTHENTICATE, "Bearer realm=\"Ternion\"");
+            // A browser answers this with a dialog of its own, and the workbench asks for the token itself.
+            if exchange.header(HeaderName::from_static("x-requested-with")).is_none() {
+                exchange.add_header(
+                    header::WWW_AUTHENTICATE,
+                    HeaderValue::from_static("Basic realm=\"Ternion\""),
+                );
+            }
+        }
+        _ => {}
+    }
+    if route.is_some_and(|route| route.path == "/graphql") {
+        exchange.respond(problem.status, JSON, problem.message.clone());
+    } else {
+        exchange.respond(problem.status, TEXT, format!("{}\n", problem.message));
+    }
+}

@@ -1,0 +1,145 @@
+//! One client's socket, and what the listener needs to know in order to watch it.
+
+use std::io::{self, IoSlice, Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use crate::http::admission::Job;
+
+/// A client earns one second of waiting for each so many bytes, so a trickle cannot hold a connection for ever.
+const LEAST_RATE: f64 = 4096.0;
+
+pub struct Peer {
+    socket: TcpStream,
+    pub address: SocketAddr,
+    /// The longest that the client may keep us waiting within a request.
+    timeout: Duration,
+    state: Mutex<State>,
+    /// The work that is being done for this client.
+    pub job: Mutex<Option<Job>>,
+}
+
+struct State {
+    /// Since when no request has been in progress.
+    idle_since: Option<Instant>,
+    /// What is left of the time that the client may keep us waiting.
+    patience: Duration,
+    /// While a thread waits on the socket: until when it may, and how to wake it.
+    blocked: Option<(Instant, Shutdown)>,
+    timed_out: bool,
+}
+
+impl Peer {
+    pub(super) fn new(socket: TcpStream, address: SocketAddr, timeout: Duration) -> Self {
+        // Responses are written whole or in large chunks, and must not wait for an acknowledgement.
+        let _ = socket.set_nodelay(true);
+        let state =
+            State { idle_since: Some(Instant::now()), patience: timeout, blocked: None, timed_out: false };
+        Self { socket, address, timeout, state: Mutex::new(state), job: Mutex::new(None) }
+    }
+
+    pub(super) fn begin_request(&self) {
+        let mut state = self.state.lock();
+        (state.idle_since, state.patience) = (None, self.timeout);
+    }
+
+    /// A connection may rest longer than a request may stall.
+    pub(super) fn end_request(&self) {
+        let mut state = self.state.lock();
+        (state.idle_since, state.patience) = (Some(Instant::now()), self.timeout * 4);
+    }
+
+    pub(super) fn idle_since(&self) -> Option<Instant> {
+        self.state.lock().idle_since
+    }
+
+    pub(super) fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.wait(Shutdown::Read, || (&self.socket).read(buffer))
+    }
+
+    pub(super) fn write(&self, buffers: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.wait(Shutdown::Both, || (&self.socket).write_vectored(buffers))
+    }
+
+    fn wait(&self, wake: Shutdown, mut transfer: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
+        let mut state = self.state.lock();
+        if state.timed_out && wake == Shutdown::Read {
+            return Err(io::ErrorKind::TimedOut.into());
+        }
+        let until = Instant::now() + state.patience;
+        state.blocked = Some((until, wake));
+        drop(state);
+        let result = loop {
+            match transfer() {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => break result,
+            }
+        };
+        let earned = Duration::from_secs_f64(*result.as_ref().unwrap_or(&0) as f64 / LEAST_RATE);
+        let mut state = self.state.lock();
+        state.blocked = None;
+        state.patience = (until.saturating_duration_since(Instant::now()) + earned).min(self.timeout);
+        result
+    }
+
+    /// Wakes a thread that has waited on the client for too long.
+    pub(super) fn enforce_patience(&self, now: Instant) {
+        let mut state = self.state.lock();
+        if let Some((_, wake)) = state.blocked.filter(|&(until, _)| now >= until) {
+            (state.timed_out, state.blocked) = (true, None);
+            let _ = self.socket.shutdown(wake);
+        }
+    }
+
+    pub(super) fn has_timed_out(&self) -> bool {
+        self.state.lock().timed_out
+    }
+
+    /// Fails a write that is waiting for the client.
+    pub fn interrupt_write(&self) {
+        if self.state.lock().blocked.is_some_and(|(_, wake)| wake == Shutdown::Both) {
+            self.disconnect();
+        }
+    }
+
+    pub(super) fn disconnect(&self) {
+        let _ = self.socket.shutdown(Shutdown::Both);
+    }
+
+    /// Closes the connection unless a request is in progress. One that has just arrived is still answered.
+    pub(super) fn dismiss(&self) {
+        if self.state.lock().idle_since.is_some() {
+            let _ = self.socket.shutdown(Shutdown::Read);
+        }
+    }
+
+    /// Whether the client has closed or reset the connection.
+    #[cfg(unix)]
+    pub fn has_left(&self) -> bool {
+        use rustix::io::Errno;
+        use rustix::net::{RecvFlags, recv};
+        let peeked = recv(&self.socket, &mut [0; 1], RecvFlags::PEEK | RecvFlags::DONTWAIT);
+        !matches!(peeked, Ok((1.., _)) | Err(Errno::AGAIN | Errno::INTR))
+    }
+
+    #[cfg(not(unix))]
+    pub fn has_left(&self) -> bool {
+        !matches!(self.socket.take_error(), Ok(None))
+    }
+
+    /// Makes closing reset the connection: the only way to show an HTTP/1.0 client that a body is not whole.
+    pub(super) fn reset(&self) {
+        #[cfg(unix)]
+        let _ = rustix::net::sockopt::set_socket_linger(&self.socket, Some(Duration::ZERO));
+    }
+
+    /// Closing with input unread resets the connection, which can destroy the response before it is read.
+    pub(super) fn linger(&self) {
+        let end = Instant::now() + Duration::from_secs(2);
+        let _ = self.socket.shutdown(Shutdown::Write);
+        let _ = self.socket.set_read_timeout(Some(Duration::from_millis(500)));
+        while Instant::now() < end && matches!((&self.socket).read(&mut [0; 16 << 10]), Ok(1..)) {}
+    }
+}
