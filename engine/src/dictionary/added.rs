@@ -7,6 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
+use hashbrown::HashSet;
+use parking_lot::Mutex;
+
 use super::entry::{Entry, group_hash, home, next_slot};
 use super::view::{TermKind, TermView};
 
@@ -23,6 +26,9 @@ pub(super) struct Added {
 #[derive(Default)]
 struct List {
     terms: boxcar::Vec<Stored>,
+    /// The position of the first literal with each language or datatype, and the writer's set of those.
+    literal_groups: boxcar::Vec<usize>,
+    known_groups: Mutex<HashSet<(TermKind, Box<str>)>>,
     bytes: AtomicUsize,
 }
 
@@ -70,6 +76,11 @@ impl Added {
         self.datatypes[word] & bits == bits
     }
 
+    /// One literal of each language and datatype, perhaps from later snapshots too.
+    pub fn literal_groups(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.list.literal_groups.iter().map(|(_, &position)| self.list.terms[position].entry())
+    }
+
     pub fn find(&self, entry: Entry<'_>, hash: u32) -> Option<u32> {
         let mut at = home(hash, self.index.len());
         loop {
@@ -96,6 +107,11 @@ impl Added {
             plain: entry.is_plain(),
             memo: AtomicU64::new(0),
         });
+        if entry.kind >= TermKind::Simple
+            && self.list.known_groups.lock().insert((entry.kind, entry.shared.into()))
+        {
+            self.list.literal_groups.push(position);
+        }
         self.catch_up();
         position as u32
     }

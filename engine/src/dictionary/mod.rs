@@ -99,6 +99,16 @@ impl Dictionary {
         })
     }
 
+    /// The ascending keys of the stored literals with this lexical form, whatever their language or datatype.
+    pub fn find_text(&self, text: &str) -> Vec<Key> {
+        let groups = self.table.literal_groups().chain(self.added.literal_groups());
+        let found = groups.filter_map(|group| self.find_entry(Entry { own: text, ..group }));
+        let mut keys: Vec<Key> = found.filter(|&key| key < INTEGERS).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
     /// False only if no stored literal has this datatype.
     pub fn has_datatype(&self, datatype: &str) -> bool {
         self.added.may_have_datatype(datatype) || self.table.has_datatype(datatype)

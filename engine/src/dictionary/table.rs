@@ -196,6 +196,16 @@ impl Table {
         None
     }
 
+    /// An empty literal of each language and datatype.
+    pub fn literal_groups(&self) -> impl Iterator<Item = Entry<'_>> {
+        let sections = self.file.borrow_dependent();
+        let first = sections.groups.partition_point(|group| group.kind < TermKind::Simple as u32);
+        sections.groups[first..].iter().filter_map(|group| {
+            let shared = str::from_utf8(sections.shared(group)?).ok()?;
+            Some(Entry { kind: TermKind::from_code(group.kind as u8)?, shared, own: "" })
+        })
+    }
+
     pub fn has_datatype(&self, datatype: &str) -> bool {
         let sections = self.file.borrow_dependent();
         let wanted = (TermKind::Typed as u32, Some(datatype.as_bytes()));

@@ -57,6 +57,9 @@ fn terms_come_back_as_they_went_in_under_one_key_each() {
             if key < INTEGERS {
                 let view = dictionary.view(key);
                 assert_eq!(old.find(term.as_ref()), old_model.get(term).copied());
+                let found = dictionary.find_text(view.tail);
+                assert!(found.iter().all(|&other| dictionary.view(other).tail == view.tail));
+                assert_eq!(found.contains(&key), term.is_literal());
                 assert_eq!(view.plain, TermView::from(term.as_ref()).plain);
                 assert_eq!(dictionary.memo(key).is_some(), view.kind == TermKind::Typed);
                 assert!(view.kind != TermKind::Typed || dictionary.has_datatype(view.tag));
