@@ -17,6 +17,10 @@ pub(crate) enum Kind {
     Double,
     /// A keyword, a function name or a mistake.
     Word,
+    /// The URL of an API, with placeholders in braces.
+    Template,
+    /// The JSON paths of an API pattern, with their parentheses.
+    Navigation,
     /// An operator, a bracket or any other character.
     Symbol,
     End,
@@ -67,13 +71,23 @@ impl Token<'_> {
 pub(crate) struct Lexer<'a> {
     text: &'a str,
     at: usize,
+    service: Service,
+}
+
+/// How much of `SERVICE <endpoint> {` was just read. Only there can the tokens of an API pattern stand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Service {
+    Outside,
+    Keyword,
+    Endpoint,
+    Body,
 }
 
 impl<'a> Lexer<'a> {
     /// Reads `text` from the byte offset `at` on.
     pub fn new(text: &'a str, at: usize) -> Self {
         let mark = if at == 0 && text.starts_with('\u{feff}') { 3 } else { 0 };
-        Self { text, at: at + mark }
+        Self { text, at: at + mark, service: Service::Outside }
     }
 
     /// The next token. At the end, that is [`Kind::End`] again and again.
@@ -84,6 +98,17 @@ impl<'a> Lexer<'a> {
         let (kind, len) = match rest.as_bytes() {
             [] => (Kind::End, 0),
             [b'<', ..] if let Some(len) = iri(rest) => (Kind::Iri, len),
+            [b'<', ..]
+                if self.service == Service::Keyword
+                    && let Some(len) = template(rest) =>
+            {
+                (Kind::Template, len)
+            }
+            [b'(', ..] if self.service == Service::Body && starts_navigation(&rest[1..]) => {
+                let end = json_path_end(&rest[1..], b")")
+                    .ok_or_else(|| self.error(0, "this `(` is never closed"))?;
+                (Kind::Navigation, end + 2)
+            }
             [b'"' | b'\'', ..] => (Kind::String, self.string(rest)?),
             [b'?' | b'$', ..] if let len @ 1.. = variable_name(&rest[1..]) => (Kind::Variable, 1 + len),
             [b'_', b':', ..] if rest[2..].starts_with(starts_name) => {
@@ -99,7 +124,15 @@ impl<'a> Lexer<'a> {
             _ => name(rest),
         };
         self.at += len;
-        Ok(Token { kind, text: &rest[..len], start })
+        let token = Token { kind, text: &rest[..len], start };
+        self.service = match self.service {
+            _ if token.is("SERVICE") => Service::Keyword,
+            Service::Keyword if token.is("SILENT") => Service::Keyword,
+            Service::Keyword => Service::Endpoint,
+            Service::Endpoint if token.is("{") => Service::Body,
+            _ => Service::Outside,
+        };
+        Ok(token)
     }
 
     fn skip_space(&mut self) {
@@ -170,6 +203,40 @@ fn iri(text: &str) -> Option<usize> {
     (text.as_bytes()[end] == b'>').then_some(end + 1)
 }
 
+fn template(text: &str) -> Option<usize> {
+    let end = 1 + text.bytes().skip(1).position(|b| matches!(b, 0..=b' ' | b'<' | b'>' | b'"'))?;
+    (text.as_bytes()[end] == b'>' && text[..end].contains(['{', '}'])).then_some(end + 1)
+}
+
+/// Whether `text` starts with a JSON path, which no item of an RDF collection can.
+fn starts_navigation(text: &str) -> bool {
+    match text.trim_start().split_at_checked(1) {
+        Some(("$", rest)) => variable_name(rest) == 0,
+        Some(("[", rest)) => {
+            rest.trim_start().starts_with(|c: char| c.is_ascii_digit() || "\"'-*".contains(c))
+        }
+        _ => false,
+    }
+}
+
+/// The offset of the first of `ends` that is in no string or bracket of a JSON path.
+pub(super) fn json_path_end(text: &str, ends: &[u8]) -> Option<usize> {
+    let (mut depth, mut quote, mut escaped) = (0usize, None, false);
+    text.bytes().position(|byte| {
+        match (quote, byte) {
+            _ if std::mem::take(&mut escaped) => {}
+            (Some(_), b'\\') => escaped = true,
+            (Some(open), _) => quote = quote.filter(|_| byte != open),
+            (None, _) if depth == 0 && ends.contains(&byte) => return true,
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (None, b'(' | b'[') => depth += 1,
+            (None, b')' | b']') => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        false
+    })
+}
+
 fn number(text: &str) -> Option<(Kind, usize)> {
     let digits = |at: usize| span(&text[at..], |c| c.is_ascii_digit());
     let sign = |at: usize| usize::from(text[at..].starts_with(['+', '-']));
@@ -207,7 +274,7 @@ fn name(text: &str) -> (Kind, usize) {
     }
 }
 
-fn variable_name(text: &str) -> usize {
+pub(super) fn variable_name(text: &str) -> usize {
     if text.starts_with(starts_name) { span(text, |c| c != '-' && continues_name(c)) } else { 0 }
 }
 

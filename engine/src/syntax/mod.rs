@@ -28,17 +28,25 @@ use source::Source;
 use crate::algebra::{Query, Update};
 use crate::error::Result;
 
+/// Gives the number and the column names of the table that `QVALUES` names.
+pub(crate) type Tables<'a> = &'a dyn Fn(&str) -> Option<(usize, Vec<String>)>;
+
 pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query> {
-    parse_query_in(text, 0..text.len(), Prologue::new(base)?)
+    parse_query_in(text, 0..text.len(), Prologue::new(base)?, &|_| None)
 }
 
 /// Parses the query in a byte range of `text`. Positions in errors are those in the whole text.
-pub(crate) fn parse_query_in(text: &str, range: Range<usize>, prologue: Prologue) -> Result<Query> {
-    let mut source = Source::new(text, range, prologue)?;
+pub(crate) fn parse_query_in(
+    text: &str,
+    range: Range<usize>,
+    prologue: Prologue,
+    tables: Tables,
+) -> Result<Query> {
+    let mut source = Source::new(text, range, prologue, tables)?;
     stacker::maybe_grow(source.stack_size(), source.stack_size(), || query::parse(&mut source))
 }
 
 pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Update> {
-    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?)?;
+    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?, &|_| None)?;
     stacker::maybe_grow(source.stack_size(), source.stack_size(), || update::parse(&mut source))
 }

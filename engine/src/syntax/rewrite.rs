@@ -44,6 +44,15 @@ pub(super) fn parse<T>(
     Err(source.unexpected(token.unwrap_or(spread.end)))
 }
 
+/// The token of the endpoint of the SERVICE at `at`.
+pub(super) fn endpoint_of(source: &Source, at: usize) -> usize {
+    at + 1 + usize::from(source[at + 1].is("SILENT"))
+}
+
+fn is_api(source: &Source, endpoint: usize) -> bool {
+    source[endpoint].kind == Kind::Template || source[endpoint + 2].kind == Kind::Navigation
+}
+
 struct Rewriter<'s, 'a> {
     source: &'s Source<'a>,
     text: String,
@@ -91,6 +100,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     fn token(&mut self, at: usize) -> Result<()> {
         let (source, token) = (self.source, self.source[at]);
         match token.kind {
+            // The name that Soto's thesis (2021) gives the default graph.
+            Kind::Iri if token.text == "<Quad.defaultGraphIRI>" && source[at - 1].is("FROM") => {
+                self.emit(at, &["<urn:x-arq:DefaultGraph>"]);
+            }
             Kind::Iri | Kind::PrefixedName => {
                 self.emit(at, &["<", source.iri(at)?.as_str(), ">"]);
                 if self.text.len() > (64 << 20) + 64 * source.size() {
@@ -234,8 +247,14 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                     end
                 }
                 Kind::Word if is_group && token.is("VALUES") => self.values(at)?,
+                Kind::Word if is_group && token.is("QVALUES") => {
+                    self.extension(at, source.expect(at + 1, "(")?)
+                }
+                Kind::Word if is_group && token.is("SERVICE") && is_api(source, endpoint_of(source, at)) => {
+                    self.extension(at, source.expect(endpoint_of(source, at) + 1, "{")?)
+                }
                 Kind::Word if is_group && token.is("SERVICE") => {
-                    let endpoint = at + 1 + usize::from(source[at + 1].is("SILENT"));
+                    let endpoint = endpoint_of(source, at);
                     if source[endpoint].kind != Kind::Variable {
                         source.iri(endpoint)?;
                     }
@@ -247,6 +266,12 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             };
         }
         Ok(())
+    }
+
+    /// Writes a stand-in for the pattern of an extension, which `lower` reads from the tokens.
+    fn extension(&mut self, at: usize, end: usize) -> usize {
+        self.numbered("VALUES ?t", at, " {}");
+        end
     }
 
     fn values(&mut self, at: usize) -> Result<usize> {

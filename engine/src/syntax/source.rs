@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use oxrdf::NamedNode;
 
-use super::{Kind, Lexer, Prologue, Token};
+use super::{Kind, Lexer, Prologue, Tables, Token};
 use crate::error::{Error, Result, SyntaxError};
 
 /// How deeply brackets of any kind may nest.
@@ -21,16 +21,22 @@ pub(super) struct Source<'a> {
     /// For an opening bracket the index of its closing one; for any other token its own index.
     partners: Vec<usize>,
     pub prologue: Prologue,
+    pub tables: Tables<'a>,
     depth: usize,
     parts: usize,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(text: &'a str, range: Range<usize>, mut prologue: Prologue) -> Result<Self> {
+    pub fn new(
+        text: &'a str,
+        range: Range<usize>,
+        mut prologue: Prologue,
+        tables: Tables<'a>,
+    ) -> Result<Self> {
         let text = &text[..range.end];
         let mut lexer = Lexer::new(text, prologue.read(text, range.start)?);
         let (tokens, partners) = (Vec::with_capacity(64), Vec::with_capacity(64));
-        let mut source = Self { text, tokens, partners, prologue, depth: 0, parts: 0 };
+        let mut source = Self { text, tokens, partners, prologue, tables, depth: 0, parts: 0 };
         let mut open = Vec::new();
         let (mut parts, mut assignments) = (0, 0);
         loop {
@@ -133,6 +139,11 @@ impl<'a> Source<'a> {
 
     pub fn error(&self, at: usize, message: impl Into<String>) -> Error {
         SyntaxError::at(self.text, self[at].start, message).into()
+    }
+
+    /// An error at a byte offset within a token.
+    pub fn error_within(&self, at: usize, offset: usize, message: impl Into<String>) -> Error {
+        SyntaxError::at(self.text, self[at].start + offset, message).into()
     }
 
     pub fn expected(&self, at: usize, what: &str) -> Error {

@@ -45,6 +45,13 @@ fn faults_in_queries_have_a_place_and_a_cause() {
         ("SELECT (§?o + 1 AS ?n) { ?s ?p ?o } GROUP BY ?s", "GROUP BY"),
         ("SELECT §* { ?s ?p ?o } GROUP BY ?s", "grouping"),
         ("ASK §?x {}", "WHERE"),
+        ("ASK { QVALUES(§rank) }", "has not been assigned"),
+        ("ASK { SERVICE <http://§{?host}/a> { ($.a) AS (?a) } }", "path or the query"),
+        ("ASK { SERVICE <http://h/§{?a> { ($.a) AS (?a) } }", "{?name}"),
+        ("ASK { SERVICE §<file:///a/{?x}> { ($.a) AS (?a) } }", "http://"),
+        ("ASK { SERVICE <http://h/> { ($.a, §$..) AS (?a, ?b) } }", "not a JSON path"),
+        ("ASK { SERVICE <http://h/> { ($.a, $.b) AS §(?a) } }", "1 variables for 2"),
+        ("ASK { SERVICE <http://h/{x}> { §?s ?p ?o } }", "JSON paths"),
         ("CONSTRUCT WHERE { ?s ?p ?o §FILTER(1) }", "did not expect"),
     ] {
         assert_fault(text, cause, |text| parse_query(text, None).err());
@@ -71,6 +78,10 @@ fn spellings_of_one_query_agree() {
         ("ASK { :a.b.c :p +1 }", "ASK { <x:a.b.c> :p '+1'^^<http://www.w3.org/2001/XMLSchema#integer> }"),
         ("ASK { FILTER(?a-1-2) }", "ASK { FILTER((?a - 1) - 2) }"),
         ("ASK { FILTER(!BOUND(?a) || !EXISTS {}) }", "ASK { FILTER((!(BOUND($a))) || NOT EXISTS {}) }"),
+        (
+            r#"ASK { SERVICE SILENT <http://h/{x}?q={$y}> { (["a,)"/"/"/0], ['b'] [1]) AS (?a, ?b) } }"#,
+            r#"ASK { SERVICE SILENT <http://h/{?x}?q={?y}>{($['a,)']['/'][0], $['b'][1]) AS (?a ?b)} . }"#,
+        ),
         ("SELECT * { ?z ?a ?m }", "SELECT ?z ?a ?m { ?z ?a ?m }"),
         ("SELECT ?b { ?a ?p 1 } GROUP BY (?a AS ?b)", "SELECT ?b { ?a ?p 1 BIND(?a AS ?b) } GROUP BY ?b"),
     ] {

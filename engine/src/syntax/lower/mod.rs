@@ -3,6 +3,7 @@
 //! `spargebra` nests flat chains to the left, so each left spine is unwound in a loop.
 
 mod expression;
+mod extension;
 mod pattern;
 mod select;
 
@@ -34,8 +35,13 @@ impl<'s, 'a> Lowering<'s, 'a> {
     /// Numbers the variables of `tokens` as they appear, which is the order of the columns of `SELECT *`.
     pub fn new(source: &'s Source<'a>, tokens: Range<usize>) -> Self {
         let mut this = Self { source, names: Vec::new(), vars: HashMap::new() };
-        for at in tokens.filter(|&at| source[at].kind == Kind::Variable) {
-            this.var_at(at);
+        for at in tokens {
+            if source[at].kind == Kind::Variable && !source[at.saturating_sub(2)].is("QVALUES") {
+                this.var_at(at);
+            } else if source[at].is("QVALUES") {
+                // A fault is reported when the pattern itself is lowered.
+                let _ = this.stored(at);
+            }
         }
         this
     }

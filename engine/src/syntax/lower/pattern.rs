@@ -134,6 +134,11 @@ impl Lowering<'_, '_> {
     }
 
     fn values(&mut self, variables: &[Variable], rows: Vec<Vec<Option<GroundTerm>>>) -> Result<Pattern> {
+        match variables.first().and_then(|variable| token_of(variable.as_str())) {
+            Some(at) if self.source[at].is("QVALUES") => return self.stored(at),
+            Some(at) if self.source[at].is("SERVICE") => return self.api(at),
+            _ => {}
+        }
         let mut vars = Vec::new();
         for variable in variables {
             let var = self.var(variable);
