@@ -1,3 +1,113 @@
-//! Benchmarks.
+//! The command line of the benchmarks.
 
-fn main() {}
+use std::io::{BufWriter, ErrorKind, Write, stdout};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+use ternion_bench::{lingbm, open, race, shapes, wdbench, workload};
+
+/// Generates data and queries, and races Ternion against other stores.
+#[derive(Parser)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The folder of the shared suites.
+    #[arg(long, global = true, env = "TERNION_SHARED", default_value = "../shared")]
+    shared: PathBuf,
+    /// Seeds everything that is drawn at random.
+    #[arg(long, global = true, default_value_t = 1)]
+    seed: u64,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs a workload on several stores over HTTP, one at a time, and checks their answers.
+    Race {
+        #[command(flatten)]
+        race: race::Options,
+        /// The queries, each after a line `#: class/name [rows=N sum=HEX]`.
+        workload: PathBuf,
+    },
+    /// Prints a workload of instances of the 17 shapes of the Wikidata Graph Pattern Benchmark.
+    Shapes {
+        /// An RDF file or a store.
+        data: PathBuf,
+        #[command(flatten)]
+        instances: Instances,
+        /// The LIMIT of each query; 0 for none.
+        #[arg(long, default_value_t = 1000)]
+        limit: u64,
+    },
+    /// Prints synthetic LinGBM data as N-Triples.
+    LingbmData {
+        /// The number of universities.
+        #[arg(long, default_value_t = 1)]
+        scale: u64,
+    },
+    /// Races LinGBM's templates: GraphQL on Ternion, and SPARQL for the same values on its peers.
+    Lingbm {
+        #[command(flatten)]
+        race: race::Options,
+        #[command(flatten)]
+        instances: Instances,
+    },
+    /// Prints a synthetic graph shaped like Wikidata, which holds the constants of WDBench's queries.
+    WikidataData {
+        /// About how many triples.
+        #[arg(long)]
+        triples: u64,
+    },
+    /// Races WDBench. Each set of queries is a class, and `c2rpqs-final` is the 305 of the path paper.
+    Wdbench {
+        #[command(flatten)]
+        race: race::Options,
+        /// Adds a LIMIT to each query. WDBench's own is 100000.
+        #[arg(long)]
+        limit: Option<u64>,
+    },
+}
+
+#[derive(Args)]
+struct Instances {
+    /// How many different queries to draw for each shape or template.
+    #[arg(long, default_value_t = 10)]
+    instances: usize,
+}
+
+/// Writes to standard output. A reader that has had enough is no error.
+fn print(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 18, stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn main() -> Result<()> {
+    let Cli { command, shared, seed } = Cli::parse();
+    match command {
+        Command::Race { race, workload } => race.run(workload::read(&workload)?, None),
+        Command::Shapes { data, instances, limit } => {
+            let workload = shapes::draw(&open(&data)?, instances.instances, limit, seed)?;
+            print(|out| out.write_all(workload.as_bytes()))
+        }
+        Command::LingbmData { scale } => print(|out| lingbm::generate(scale, seed, out)),
+        Command::Lingbm { race, instances } => {
+            let queries = lingbm::queries(
+                &open(&race.data)?,
+                &shared.join("suites/lingbm"),
+                instances.instances,
+                seed,
+            )?;
+            race.run(queries, Some(lingbm::SCHEMA))
+        }
+        Command::WikidataData { triples } => {
+            let patterns = wdbench::patterns(&wdbench::queries(&shared.join("suites/wdbench"), None)?);
+            print(|out| wdbench::generate(&patterns, triples, seed, out))
+        }
+        Command::Wdbench { race, limit } => {
+            race.run(wdbench::queries(&shared.join("suites/wdbench"), limit)?, None)
+        }
+    }
+}
