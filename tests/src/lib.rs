@@ -21,3 +21,10 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     }
     found
 }
+
+/// The seeds of a random test: `TERNION_CASES` of them, or else `cases`, from `TERNION_SEED` on.
+pub fn seeds(cases: u64) -> std::ops::Range<u64> {
+    let setting = |name| std::env::var(name).ok().map(|value| value.parse().expect("a number"));
+    let first = setting("TERNION_SEED").unwrap_or(0);
+    first..first + setting("TERNION_CASES").unwrap_or(cases)
+}

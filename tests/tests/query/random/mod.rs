@@ -1,0 +1,210 @@
+//! Seeded random queries against the naive evaluator, under every variable order and with one and two threads.
+//!
+//! `TERNION_CASES` sets how many cases run, and `TERNION_SEED` the first seed. A failure is shrunk and printed.
+
+mod generate;
+mod naive;
+mod syntax;
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use ternion::{Order, Query, QueryOptions, ResultFormat, Store};
+use ternion_tests::seeds;
+
+use self::generate::Generator;
+use self::naive::{Evaluator, Graph, Solution};
+use self::syntax::{Element, Expression, Group, Select, Term, spaced};
+
+#[derive(Clone)]
+struct Case {
+    /// Each triple and the name of its graph.
+    quads: Vec<(Option<Term>, [Term; 3])>,
+    /// The FROM and FROM NAMED graphs.
+    dataset: Option<[Vec<Term>; 2]>,
+    union_default: bool,
+    select: Select,
+}
+
+impl Case {
+    fn new(seed: u64) -> Self {
+        let mut generator = Generator::new(seed);
+        let mut quads = Vec::new();
+        for (name, size) in [(None, 36), (Some(Term::Iri(0)), 16), (Some(Term::Iri(1)), 10)] {
+            quads.extend(generator.graph(size).into_iter().map(|triple| (name, triple)));
+        }
+        let depth = generator.random.u8(1..4);
+        let select = generator.select(depth, true);
+        let random = &mut generator.random;
+        let graphs =
+            [(); 2].map(|()| (0..2).map(Term::Iri).filter(|_| random.u8(..4) > 0).collect::<Vec<_>>());
+        let dataset = (random.u8(..10) == 0 && !graphs.concat().is_empty()).then_some(graphs);
+        Self { quads, dataset, union_default: random.u8(..10) == 0, select }
+    }
+
+    fn data(&self) -> String {
+        let quad = |(name, triple): &(Option<Term>, _)| {
+            format!("{} {{ {} }}", spaced(name, ""), spaced(triple, " "))
+        };
+        spaced(self.quads.iter().map(quad), " ")
+    }
+
+    fn query(&self) -> String {
+        let graphs = self.dataset.iter().flat_map(|graphs| graphs.iter().zip([" FROM ", " FROM NAMED "]));
+        let clauses =
+            graphs.flat_map(|(names, clause)| names.iter().map(move |name| format!("{clause}{name}")));
+        self.select.text(&clauses.collect::<String>())
+    }
+
+    /// The rows before any slice, as TSV, unless there are too many.
+    fn expected(&self) -> Option<Vec<String>> {
+        let (mut active, mut named) = (Graph::new(), BTreeMap::<Term, Graph>::new());
+        for &(name, triple) in &self.quads {
+            let [is_default, is_named] = match &self.dataset {
+                Some(graphs) => graphs.each_ref().map(|names| name.is_some_and(|name| names.contains(&name))),
+                None => [name.is_none() || self.union_default, true],
+            };
+            active.extend(is_default.then_some(triple));
+            if let Some(name) = name.filter(|_| is_named) {
+                named.entry(name).or_default().insert(triple);
+            }
+        }
+        // Whether FROM NAMED of a missing graph makes an empty one is left to the store.
+        if self.dataset.iter().flat_map(|graphs| &graphs[1]).any(|name| !named.contains_key(name)) {
+            return None;
+        }
+        let too_large = Cell::new(false);
+        let evaluator = Evaluator {
+            active: &active,
+            named: &named,
+            substituted: &Solution::new(),
+            too_large: &too_large,
+        };
+        let columns = self.select.columns();
+        let line = |row: &Solution| spaced(columns.iter().map(|var| spaced(row.get(var), "")), "\t");
+        let rows = evaluator.unsliced(&self.select).iter().map(line).collect();
+        (!too_large.get()).then_some(rows)
+    }
+
+    /// Whether the case had answers, or else how the engine went wrong.
+    fn check(&self) -> Result<bool, String> {
+        let Some(expected) = self.expected() else { return Ok(false) };
+        let store = crate::store_of(&self.data());
+        let query = Query::parse(&self.query()).map_err(|error| error.to_string())?;
+        for (index, &order) in Order::ALL.iter().enumerate() {
+            for (threads, batch_size) in [(1, [1024, 2][index % 2]), (2, [1, 3][index % 2])] {
+                let options = QueryOptions::new().order(order).threads(threads).batch_size(batch_size);
+                let options = options.union_default_graph(self.union_default);
+                catch_unwind(AssertUnwindSafe(|| self.compare(&store, &query, &options, &expected)))
+                    .unwrap_or_else(|_| Err("panicked".into()))
+                    .map_err(|fault| {
+                        format!("{}, {threads} threads, batches of {batch_size}: {fault}", order.name())
+                    })?;
+            }
+        }
+        Ok(!expected.is_empty())
+    }
+
+    fn compare(
+        &self,
+        store: &Store,
+        query: &Query,
+        options: &QueryOptions,
+        all: &[String],
+    ) -> Result<(), String> {
+        let text =
+            crate::written(store, query, options, ResultFormat::Tsv).map_err(|error| error.to_string())?;
+        let mut found: Vec<_> = text.lines().skip(1).collect();
+        let mut expected = naive::slice(all.iter().map(String::as_str).collect(), self.select.slice);
+        let right = if self.select.order.is_empty() {
+            let mut unused: Vec<_> = all.iter().collect();
+            [&mut found, &mut expected].into_iter().for_each(|rows| rows.sort_unstable());
+            let mut take =
+                |row| unused.iter().position(|other| other == row).map(|at| unused.swap_remove(at));
+            found == expected || found.len() == expected.len() && found.iter().all(|row| take(row).is_some())
+        } else {
+            found == expected
+        };
+        let count = store.snapshot().count(query, options).map_err(|error| error.to_string())?;
+        if right && count == expected.len() as u64 {
+            return Ok(());
+        }
+        let show = |rows: &[&str]| format!("{} rows: {}", rows.len(), spaced(rows.iter().take(12), " | "));
+        Err(format!("\n  expected {}\n  found {}\n  counted {count}", show(&expected), show(&found)))
+    }
+
+    /// The cases that lack one part of this one.
+    fn smaller(&self) -> impl Iterator<Item = Self> {
+        let changed = |change: &dyn Fn(&mut Self)| {
+            let mut case = self.clone();
+            change(&mut case);
+            case
+        };
+        let elements = (0..).map_while(|mut skip| {
+            let mut case = self.clone();
+            remove_element(&mut case.select.pattern, &mut skip).then_some(case)
+        });
+        let quads = (0..self.quads.len()).map(move |at| changed(&|case| _ = case.quads.remove(at)));
+        let modifiers = [
+            self.select.slice.map(|_| changed(&|case| case.select.slice = None)),
+            self.select.order.first().map(|_| changed(&|case| case.select.order.clear())),
+            self.select.distinct.then(|| changed(&|case| case.select.distinct = false)),
+        ];
+        modifiers.into_iter().flatten().chain(elements).chain(quads)
+    }
+}
+
+/// Removes the element that comes after `skip` others, if there is one.
+fn remove_element(group: &mut Group, skip: &mut usize) -> bool {
+    fn within(expression: &mut Expression, skip: &mut usize) -> bool {
+        match expression {
+            Expression::Exists(group) => remove_element(group, skip),
+            Expression::Infix(left, _, right) => within(left, skip) || within(right, skip),
+            Expression::Call(_, arguments) => arguments.iter_mut().any(|argument| within(argument, skip)),
+            _ => false,
+        }
+    }
+    if *skip < group.0.len() {
+        group.0.remove(*skip);
+        return true;
+    }
+    *skip -= group.0.len();
+    group.0.iter_mut().any(|element| match element {
+        Element::Optional(inner) | Element::Minus(inner) | Element::Graph(_, inner) => {
+            remove_element(inner, skip)
+        }
+        Element::Select(select) => remove_element(&mut select.pattern, skip),
+        Element::Union(branches) => branches.iter_mut().any(|branch| remove_element(branch, skip)),
+        Element::Filter(expression) | Element::Bind(expression, _) => within(expression, skip),
+        _ => false,
+    })
+}
+
+#[test]
+fn random_queries_have_the_standard_answers() {
+    let (mut failures, mut answered) = (Vec::new(), 0);
+    for seed in seeds(3000) {
+        let mut case = Case::new(seed);
+        match case.check() {
+            Ok(has_answers) => answered += usize::from(has_answers),
+            Err(mut fault) => {
+                let failing = |case: &Case| case.smaller().find_map(|case| Some((case.check().err()?, case)));
+                while let Some(smaller) = failing(&case) {
+                    (fault, case) = smaller;
+                }
+                let union = if case.union_default { " (union default graph)" } else { "" };
+                failures.push(format!(
+                    "seed {seed}{union}: {}\n  on {}\n  {fault}",
+                    case.query(),
+                    case.data()
+                ));
+            }
+        }
+        if failures.len() == 8 {
+            break;
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
+    assert!(answered >= seeds(3000).count() / 3, "only {answered} cases have answers");
+}
