@@ -1,0 +1,10 @@
+//! The `ternion` program as its users run it. Every server here listens on loopback.
+#![cfg(unix)]
+
+mod access;
+mod commands;
+mod durability;
+mod harness;
+mod limits;
+mod protocol;
+mod w3c;
