@@ -1,7 +1,10 @@
 //! Data generators, workloads and the side-by-side runner. The tests use the workloads too.
 
+pub mod analytics;
 pub mod answer;
+pub mod api;
 pub mod lingbm;
+pub mod mock;
 pub mod race;
 pub mod shapes;
 pub mod wdbench;

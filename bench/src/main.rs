@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use ternion_bench::{lingbm, open, race, shapes, wdbench, workload};
+use ternion_bench::{analytics, api, lingbm, open, race, shapes, wdbench, workload};
 
 /// Generates data and queries, and races Ternion against other stores.
 #[derive(Parser)]
@@ -66,6 +66,10 @@ enum Command {
         #[arg(long)]
         limit: Option<u64>,
     },
+    /// Runs recursion and graph algorithms beside DuckDB, which `pip install duckdb` provides.
+    Analytics(analytics::Options),
+    /// Counts the API calls of the three plans on a synthetic shop.
+    ApiCalls(Instances),
 }
 
 #[derive(Args)]
@@ -87,6 +91,8 @@ fn print(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()
 fn main() -> Result<()> {
     let Cli { command, shared, seed } = Cli::parse();
     match command {
+        Command::Analytics(options) => options.run(&shared, seed),
+        Command::ApiCalls(instances) => api::run(instances.instances, seed),
         Command::Race { race, workload } => race.run(workload::read(&workload)?, None),
         Command::Shapes { data, instances, limit } => {
             let workload = shapes::draw(&open(&data)?, instances.instances, limit, seed)?;

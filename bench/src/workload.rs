@@ -40,8 +40,13 @@ impl Query {
 
 /// Reads a workload file.
 pub fn read(path: &Path) -> Result<Vec<Query>> {
+    parse(&crate::read(path)?).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Reads the text of a workload.
+pub fn parse(text: &str) -> Result<Vec<Query>> {
     let (mut prologue, mut queries) = (String::new(), Vec::<Query>::new());
-    for (line, number) in crate::read(path)?.lines().zip(1..) {
+    for (line, number) in text.lines().zip(1..) {
         match (line.strip_prefix("#: "), queries.last_mut()) {
             (Some(head), _) => {
                 let (name, answer) = head.trim().split_once(' ').unzip();
@@ -50,7 +55,7 @@ pub fn read(path: &Path) -> Result<Vec<Query>> {
                     name: name.unwrap_or(head.trim()).to_owned(),
                     sparql: prologue.clone(),
                     graphql: None,
-                    expected: expected.with_context(|| format!("{}: line {number}", path.display()))?,
+                    expected: expected.with_context(|| format!("line {number}"))?,
                 });
             }
             (None, Some(query)) => query.sparql.extend([line, "\n"]),
@@ -58,6 +63,6 @@ pub fn read(path: &Path) -> Result<Vec<Query>> {
             (None, None) => prologue.extend([line, "\n"]),
         }
     }
-    ensure!(!queries.is_empty(), "{} has no line that starts with `#: `", path.display());
+    ensure!(!queries.is_empty(), "no line starts with `#: `");
     Ok(queries)
 }

@@ -10,7 +10,10 @@ use ternion_hypertrie::{Hypertrie, Key, Node, NodeId, Space};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::id::Id;
-use crate::store::Snapshot;
+use crate::store::{DEFAULT_GRAPH, Snapshot};
+
+/// In FROM, this names the graph that would be the default one without the clause. The name is Apache Jena's.
+pub(crate) const DEFAULT_GRAPH_IRI: &str = "urn:x-arq:DefaultGraph";
 
 /// About what building a hypertrie takes for each triple.
 pub(crate) const BYTES_PER_TRIPLE: usize = 100;
@@ -110,16 +113,19 @@ impl<'a> Dataset<'a> {
         temporary: Vec<(Key, Node<'a>)>,
     ) -> Result<Self> {
         let mut dataset = Self { snapshot, default: Graph::of([]), visible: None, temporary };
+        let wants_stored = from.as_ref().is_none_or(|(default, _)| default.contains(&DEFAULT_GRAPH));
+        let stored = if union && wants_stored { snapshot.union_graph()? } else { snapshot.default_graph() };
         match from {
-            None if union => dataset.default = Graph::of([snapshot.union_graph()?]),
-            None => dataset.default = Graph::of([snapshot.default_graph()]),
+            None => dataset.default = Graph::of([stored]),
             Some((mut default, mut visible)) => {
                 for names in visible.iter_mut().chain([&mut default]) {
                     names.sort_unstable();
                     names.dedup();
                 }
-                dataset.default =
-                    Graph::of(default.into_iter().filter_map(|name| dataset.named(name.into())));
+                dataset.default = Graph::of(default.into_iter().filter_map(|name| match name {
+                    DEFAULT_GRAPH => Some(stored),
+                    name => dataset.named(name.into()),
+                }));
                 dataset.visible = visible;
             }
         }

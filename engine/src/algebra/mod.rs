@@ -2,6 +2,7 @@
 //!
 //! Chains that are flat in the text are flat here, so the depth of a tree is bounded by the nesting limit.
 
+mod edit;
 mod expression;
 mod paths;
 mod pattern;

@@ -1,6 +1,7 @@
 //! Visiting every pattern and expression of a query, except what SERVICE sends away.
 
 use super::{Expression, Pattern, Select, Step};
+use crate::bitset::VarSet;
 use crate::error::Result;
 
 #[derive(Clone, Copy)]
@@ -23,6 +24,13 @@ impl Expression {
         let mut patterns = Vec::new();
         self.visit_exists(&mut |pattern| patterns.push(pattern));
         patterns.into_iter().try_for_each(|pattern| pattern.walk(visit))
+    }
+
+    /// Whether an EXISTS in it calls out.
+    pub fn is_remote(&self) -> bool {
+        let mut remote = false;
+        self.visit_exists(&mut |pattern| remote |= pattern.remote_inputs().is_some());
+        remote
     }
 
     pub fn has_exists(&self) -> bool {
@@ -65,6 +73,24 @@ impl Pattern {
             Ok(())
         });
         walked.is_ok() && deterministic
+    }
+
+    /// If the pattern calls out, the variables that its calls need values for.
+    pub fn remote_inputs(&self) -> Option<VarSet> {
+        let mut inputs = None::<VarSet>;
+        let walked = self.walk(&mut |part| {
+            match part {
+                Part::Pattern(Self::Api(api)) => {
+                    inputs.get_or_insert_default().extend(api.inputs.iter().copied())
+                }
+                Part::Pattern(Self::Service(service)) => {
+                    inputs.get_or_insert_default().extend(service.endpoint.var())
+                }
+                _ => {}
+            }
+            Ok(())
+        });
+        walked.ok().and(inputs)
     }
 
     /// The pattern without braces that change nothing.

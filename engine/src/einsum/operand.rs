@@ -152,6 +152,11 @@ impl Estimate {
         Self { rows: self.rows * share, cost: self.cost + self.rows * cost_per_row, ..self }
     }
 
+    /// Accounts for calls over the network, which a sample must not make.
+    pub fn remote(self) -> Self {
+        Self { sample: Batch::default(), ..self }.guessing(1.0, 1e6)
+    }
+
     /// Draws evenly from lists of these lengths, and gives each draw as a list's index and a rank in it.
     pub fn spread_over(
         lengths: impl Iterator<Item = usize> + Clone,

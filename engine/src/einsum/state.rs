@@ -96,6 +96,7 @@ pub(super) struct Part<'a> {
     pub next: State<'a>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "an action is boxed as a whole")]
 pub(super) enum Action<'a> {
     Emit,
     Descend(Step<'a>, State<'a>),

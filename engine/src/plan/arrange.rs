@@ -5,43 +5,14 @@
 //! earlier component if it binds nothing that the steps in between could see unbound, which holds for every
 //! well-designed pattern. There, the first component is the independent strong component of Karalis et al.
 //! (2023, Algorithm 1) and holds all mandatory operands.
+//!
+//! A call to an API is an operand with input variables (Soto, 2021, section 6.5). It waits for every local
+//! step that can come first, so that it is made only for rows that survive them.
 
-use super::Scope;
-use crate::algebra::{Expression, Pattern, Place, Step, Var, Variables, sensitive};
+use super::flatten::{Entry, What};
+use crate::algebra::{Pattern, Variables};
 use crate::bitset::VarSet;
-use crate::dataset::Graph;
-use crate::error::Result;
-
-#[derive(Clone, Copy)]
-pub(super) enum What<'a> {
-    Join(&'a Pattern),
-    /// A join with a pattern that must not see the values of its sensitive variables.
-    Shielded(&'a Pattern),
-    Optional(&'a Pattern, Option<&'a Expression>),
-    Minus(&'a Pattern),
-    Bind(Var, &'a Expression),
-    Filter(&'a Expression),
-}
-
-pub(super) struct Entry<'a> {
-    pub what: What<'a>,
-    pub scope: Scope<'a>,
-    pub variables: Variables,
-}
-
-impl Entry<'_> {
-    pub fn is_deterministic(&self) -> bool {
-        !matches!(self.what, What::Bind(_, expression) | What::Filter(expression) if !expression.is_deterministic())
-    }
-
-    /// Whether it can be an operand of a multi-way join.
-    fn commutes(&self) -> bool {
-        match self.what {
-            What::Join(pattern) => !matches!(pattern, Pattern::Service(_)),
-            what => matches!(what, What::Shielded(_)),
-        }
-    }
-}
+use crate::remote::ApiPlan;
 
 /// A multi-way join of its entries, or one entry that stands alone.
 pub(super) struct Draft<'a> {
@@ -50,117 +21,168 @@ pub(super) struct Draft<'a> {
     pub variables: Variables,
     /// The variables that are bound in every row that reaches it.
     pub certain_before: VarSet,
+    /// The variables that a later operand must not bind if it is to go before this; `None` if none may.
+    barrier: Option<VarSet>,
 }
 
 impl<'a> Draft<'a> {
-    fn new(entry: Entry<'a>, is_join: bool, certain_before: &VarSet) -> Self {
-        let variables = entry.variables.clone();
-        Self { entries: vec![entry], is_join, variables, certain_before: certain_before.clone() }
+    fn join(first: Entry<'a>, certain_before: VarSet) -> Self {
+        let (variables, barrier) = (first.variables.clone(), Some(VarSet::new()));
+        Self { entries: vec![first], is_join: true, variables, certain_before, barrier }
     }
 
     fn add(&mut self, entry: Entry<'a>) {
         self.variables.add(&entry.variables);
         self.entries.push(entry);
     }
-
-    /// Whether an operand that follows this draft may precede it instead.
-    fn lets_pass(&self, operand: &Variables) -> bool {
-        self.is_join
-            || self.entries[0].is_deterministic()
-                && !(&self.variables.mentioned - &self.certain_before).intersects(&operand.possible)
-    }
 }
 
-/// The drafts for `pattern` and a `condition` on its solutions, given that `bound` are bound.
-pub(super) fn arrange<'a>(
-    scope: &Scope<'a>,
-    pattern: &'a Pattern,
-    condition: Option<&'a Expression>,
-    bound: &VarSet,
-) -> Result<Vec<Draft<'a>>> {
-    let mut flat = Flattener { entries: Vec::new(), possible: bound.clone() };
-    match pattern.unwrapped() {
-        Pattern::Sequence(steps) if flat.disturbs(scope, steps) => {
-            flat.push(What::Shielded(pattern.unwrapped()), scope, pattern.variables());
-        }
-        Pattern::Sequence(steps) => flat.steps(scope, steps)?,
-        other => flat.join(scope, other)?,
-    }
-    condition.into_iter().for_each(|condition| flat.filter(scope, condition));
+struct Arranger<'a> {
+    drafts: Vec<Draft<'a>>,
+    /// Local operands and calls that have no place yet.
+    operands: Vec<Entry<'a>>,
+    calls: Vec<(Entry<'a>, VarSet)>,
+    /// The variables of the input and of `drafts`.
+    placed: Variables,
+    plan: ApiPlan,
+}
 
+/// The drafts for `entries`, given that `bound` are bound.
+pub(super) fn arrange<'a>(entries: Vec<Entry<'a>>, bound: &VarSet, plan: ApiPlan) -> Vec<Draft<'a>> {
     // What the entries from each one on may bind.
-    let mut later = vec![VarSet::new(); flat.entries.len() + 1];
-    for (index, entry) in flat.entries.iter().enumerate().rev() {
+    let mut later = vec![VarSet::new(); entries.len() + 1];
+    for (index, entry) in entries.iter().enumerate().rev() {
         later[index] = &later[index + 1] | &entry.variables.possible;
     }
-    let (mut drafts, mut operands, mut filters) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut certain, mut placed) = (bound.clone(), bound.clone());
-    for (entry, later) in flat.entries.into_iter().zip(&later[1..]) {
-        let uncertain = &entry.variables.mentioned - &certain;
-        let before = certain.clone();
-        certain |= &entry.variables.certain;
-        match entry.what {
-            _ if entry.commutes() => operands.push(entry),
-            What::Filter(_) if entry.is_deterministic() && !uncertain.intersects(later) => {
-                filters.push(entry)
+    let placed = Variables { certain: bound.clone(), possible: bound.clone(), mentioned: VarSet::new() };
+    let mut arranger = Arranger { drafts: Vec::new(), operands: Vec::new(), calls: Vec::new(), placed, plan };
+    let (mut so_far, mut filters) = (arranger.placed.clone(), Vec::new());
+    for (entry, later) in entries.into_iter().zip(&later[1..]) {
+        let uncertain = &entry.variables.mentioned - &so_far.certain;
+        let inputs = entry.remote_inputs().map(|inputs| (inputs.is_subset(&so_far.possible), inputs));
+        so_far.add(&entry.variables);
+        match (entry.what, inputs) {
+            // An endpoint may be the most selective part of a query, which only its author knows.
+            (what, Some((true, _))) if plan != ApiPlan::Optimal || !calls_api(what) => {
+                arranger.stand_alone(entry)
             }
+            (_, Some((_, inputs))) => arranger.calls.push((entry, inputs)),
+            (What::Join(_) | What::Shielded(_), _) => arranger.operands.push(entry),
+            _ if entry.is_fixed() => arranger.stand_alone(entry),
+            (What::Filter(_), _) if !uncertain.intersects(later) => filters.push(entry),
             // A value that later patterns join on is an operand too, so that it can select among them.
-            What::Bind(var, _)
-                if entry.is_deterministic()
-                    && later.contains(var)
+            (What::Bind(var, _), _)
+                if later.contains(var)
                     && uncertain.without(var).is_empty()
-                    && drafts.is_empty() =>
+                    && arranger.drafts.len() + arranger.calls.len() == 0 =>
             {
-                operands.push(entry);
+                arranger.operands.push(entry);
             }
-            _ => {
-                place_operands(&mut drafts, std::mem::take(&mut operands), &placed);
-                drafts.push(Draft::new(entry, false, &before));
-                placed = certain.clone();
-            }
+            _ => arranger.stand_alone(entry),
         }
     }
-    place_operands(&mut drafts, operands, &placed);
-    let mut certain = bound.clone();
+    arranger.place_calls();
+    arranger.place_operands(Vec::new());
+    let (mut drafts, mut certain) = (arranger.drafts, bound.clone());
     for draft in &mut drafts {
         draft.certain_before = certain.clone();
         certain |= &draft.variables.certain;
     }
     filters.into_iter().for_each(|filter| place_filter(&mut drafts, filter, bound));
-    Ok(drafts)
+    drafts
 }
 
-/// Puts each operand into the earliest join that it can reach and is connected to, or else into a new one.
-fn place_operands<'a>(drafts: &mut Vec<Draft<'a>>, mut operands: Vec<Entry<'a>>, certain: &VarSet) {
-    let mut index = 0;
-    while !drafts.is_empty() && index < operands.len() {
-        let variables = &operands[index].variables;
-        let first =
-            drafts.iter().rposition(|draft| !draft.lets_pass(variables)).map_or(0, |barrier| barrier + 1);
-        let connected = |draft: &&mut Draft| {
-            draft.is_join
-                && (&draft.variables.possible | &draft.certain_before).intersects(&variables.possible)
+fn calls_api(what: What) -> bool {
+    !matches!(what, What::Join(Pattern::Service(_)))
+}
+
+impl<'a> Arranger<'a> {
+    /// Places an entry after all before it, except for calls that it has nothing to do with.
+    fn stand_alone(&mut self, entry: Entry<'a>) {
+        let concerns =
+            |(call, _): &(Entry, VarSet)| call.variables.possible.intersects(&entry.variables.mentioned);
+        if entry.is_fixed() || self.calls.iter().any(concerns) {
+            self.place_calls();
+        }
+        self.place_operands(Vec::new());
+        self.push_alone(entry);
+    }
+
+    fn push_alone(&mut self, entry: Entry<'a>) {
+        let barrier = match entry.what {
+            What::Join(_) | What::Shielded(_) => (self.plan == ApiPlan::Optimal).then(VarSet::new),
+            _ => (!entry.is_fixed()).then(|| &entry.variables.mentioned - &self.placed.certain),
         };
-        match drafts[first..].iter_mut().find(connected) {
-            Some(draft) => {
-                draft.add(operands.remove(index));
-                index = 0;
-            }
-            None => index += 1,
+        let draft = Draft { is_join: false, barrier, ..Draft::join(entry, self.placed.certain.clone()) };
+        self.placed.add(&draft.variables);
+        self.drafts.push(draft);
+    }
+
+    /// Places the waiting calls, each after the calls that give it input and the operands that can precede it.
+    fn place_calls(&mut self) {
+        while !self.calls.is_empty() {
+            let mut local = self.placed.possible.clone();
+            self.operands.iter().for_each(|operand| local |= &operand.variables.possible);
+            let fed =
+                |(call, inputs): &(Entry, VarSet)| (inputs - &call.variables.possible).is_subset(&local);
+            let (call, inputs) = self.calls.remove(self.calls.iter().position(fed).unwrap_or(0));
+            // Operands that only the call's answer connects to the rest would be a cross product before it.
+            let before = self.connected(&self.placed.possible | &inputs);
+            let after = &self.connected(&call.variables.possible - &before) - &before;
+            let later = self
+                .operands
+                .extract_if(.., |operand| operand.variables.possible.intersects(&after))
+                .collect();
+            self.place_operands(later);
+            self.push_alone(call);
         }
     }
-    let mut operands = operands.into_iter();
-    if let Some(first) = operands.next() {
-        let mut draft = Draft::new(first, true, certain);
-        operands.for_each(|operand| draft.add(operand));
-        drafts.push(draft);
+
+    /// `vars`, and those that the waiting operands link to them.
+    fn connected(&self, mut vars: VarSet) -> VarSet {
+        let mut open: Vec<_> = self.operands.iter().map(|operand| &operand.variables.mentioned).collect();
+        while let Some(index) = open.iter().position(|linked| linked.intersects(&vars)) {
+            vars |= open.swap_remove(index);
+        }
+        vars
+    }
+
+    /// Puts each waiting operand into the earliest join that it can reach and is connected to, or else into a
+    /// new one. Then `next` wait.
+    fn place_operands(&mut self, next: Vec<Entry<'a>>) {
+        let mut operands = std::mem::replace(&mut self.operands, next);
+        let mut index = 0;
+        while !self.drafts.is_empty() && index < operands.len() {
+            let binds = &operands[index].variables.possible;
+            let blocks =
+                |draft: &Draft| draft.barrier.as_ref().is_none_or(|barrier| barrier.intersects(binds));
+            let first = self.drafts.iter().rposition(blocks).map_or(0, |barrier| barrier + 1);
+            let connected = |draft: &&mut Draft| {
+                draft.is_join && (&draft.variables.possible | &draft.certain_before).intersects(binds)
+            };
+            match self.drafts[first..].iter_mut().find(connected) {
+                Some(draft) => {
+                    self.placed.add(&operands[index].variables);
+                    draft.add(operands.remove(index));
+                    index = 0;
+                }
+                None => index += 1,
+            }
+        }
+        let mut operands = operands.into_iter();
+        if let Some(first) = operands.next() {
+            let mut draft = Draft::join(first, self.placed.certain.clone());
+            operands.for_each(|operand| draft.add(operand));
+            self.placed.add(&draft.variables);
+            self.drafts.push(draft);
+        }
     }
 }
 
 /// Puts a filter where the last of its variables gets its value.
 fn place_filter<'a>(drafts: &mut Vec<Draft<'a>>, filter: Entry<'a>, bound: &VarSet) {
     let changes = |draft: &Draft| {
-        !draft.entries[0].is_deterministic()
+        draft.barrier.is_none()
             || (&draft.variables.possible - &draft.certain_before).intersects(&filter.variables.mentioned)
     };
     match drafts.iter().rposition(changes) {
@@ -171,77 +193,8 @@ fn place_filter<'a>(drafts: &mut Vec<Draft<'a>>, filter: Entry<'a>, bound: &VarS
                 .map_or(bound.clone(), |last| &drafts[last].certain_before | &drafts[last].variables.certain);
             match drafts.get_mut(place).filter(|next| next.is_join) {
                 Some(next) => next.add(filter),
-                None => drafts.insert(place, Draft::new(filter, true, &certain)),
+                None => drafts.insert(place, Draft::join(filter, certain)),
             }
         }
-    }
-}
-
-/// Lists the steps of a group together with those of the inner groups whose braces make no difference.
-struct Flattener<'a> {
-    entries: Vec<Entry<'a>>,
-    possible: VarSet,
-}
-
-impl<'a> Flattener<'a> {
-    fn push(&mut self, what: What<'a>, scope: &Scope<'a>, variables: Variables) {
-        self.possible |= &variables.possible;
-        self.entries.push(Entry { what, scope: scope.clone(), variables });
-    }
-
-    /// Whether what came before would change the meaning of `steps`.
-    fn disturbs(&self, scope: &Scope, steps: &[Step]) -> bool {
-        !self.possible.is_empty() && (&sensitive(steps) - &scope.pinned).intersects(&self.possible)
-    }
-
-    fn steps(&mut self, scope: &Scope<'a>, steps: &'a [Step]) -> Result<()> {
-        for step in steps {
-            match step {
-                Step::Join(pattern) => self.join(scope, pattern)?,
-                Step::Filter(expression) => self.filter(scope, expression),
-                Step::Optional(pattern, condition) => {
-                    self.push(What::Optional(pattern, condition.as_ref()), scope, step.variables());
-                }
-                Step::Minus(pattern) => self.push(What::Minus(pattern), scope, step.variables()),
-                Step::Bind(var, expression) => {
-                    self.push(What::Bind(*var, expression), scope, step.variables())
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn filter(&mut self, scope: &Scope<'a>, expression: &'a Expression) {
-        match expression {
-            Expression::And(parts) => parts.iter().for_each(|part| self.filter(scope, part)),
-            _ => self.push(
-                What::Filter(expression),
-                scope,
-                Variables { mentioned: expression.mentioned(), ..Variables::default() },
-            ),
-        }
-    }
-
-    fn join(&mut self, scope: &Scope<'a>, pattern: &'a Pattern) -> Result<()> {
-        match pattern.unwrapped() {
-            Pattern::Sequence(steps)
-                if !self.disturbs(scope, steps)
-                    && (self.entries.is_empty() || pattern.is_deterministic()) =>
-            {
-                return self.steps(scope, steps);
-            }
-            Pattern::Graph(Place::Term(name), inner) => {
-                if let Some(graph) = scope.setting.dataset.named(scope.context().terms.id(name.as_ref())?) {
-                    return self.join(&scope.on(Graph::of([graph])), inner);
-                }
-                self.push(
-                    What::Join(scope.keep(Pattern::Values(Vec::new(), Vec::new()))),
-                    scope,
-                    pattern.variables(),
-                );
-            }
-            other => self.push(What::Join(other), scope, other.variables()),
-        }
-        Ok(())
     }
 }

@@ -3,14 +3,17 @@
 use oxrdf::Term;
 use smallvec::SmallVec;
 
-use super::arrange::{Draft, Entry, What, arrange};
+use super::api::ApiOperand;
+use super::arrange::{Draft, arrange};
 use super::compute::{Bind, Filter};
+use super::flatten::{Entry, What, flatten};
 use super::graphs::EachGraph;
 use super::group::GroupPlan;
 use super::left_join::LeftJoin;
 use super::minus::Minus;
+use super::service::ServiceOperand;
 use super::subplan::{Subplan, Union};
-use super::table::TableOperand;
+use super::table_operand::TableOperand;
 use super::{Link, Plan, Scope, SelectPlan, Source, Stage};
 use crate::algebra::{Expression, Function, Path, Pattern, Place, Var};
 use crate::bitset::VarSet;
@@ -20,6 +23,7 @@ use crate::error::{Error, Result};
 use crate::explanation::{Report, Trace};
 use crate::flow::{Flow, Meter, Mode, Out};
 use crate::path::{self, Closure, End};
+use crate::remote::ApiPlan;
 
 /// What a plan is made for.
 #[derive(Clone, PartialEq)]
@@ -41,17 +45,19 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let (mut live, mut mode) = (&purpose.needed | &scope.parameters, purpose.mode);
         let mut links = Vec::new();
-        for (index, draft) in
-            arrange(scope, pattern, condition, &purpose.bound)?.into_iter().enumerate().rev()
-        {
-            let (reads, deterministic) =
-                (draft.variables.mentioned.clone(), draft.entries[0].is_deterministic());
+        let api_plan = scope.setting.calls.access.api_plan;
+        let drafts = arrange(flatten(scope, pattern, condition, &purpose.bound)?, &purpose.bound, api_plan);
+        for (index, draft) in drafts.into_iter().enumerate().rev() {
+            let (reads, first) = (draft.variables.mentioned.clone(), &draft.entries[0]);
+            let per_solution =
+                first.is_fixed() || api_plan == ApiPlan::Vanilla && first.remote_inputs().is_some();
             let streams = once && index == 0 && scope.parameters.is_empty();
             if let Some(stage) = stage(draft, &live, mode, streams)? {
-                links.push(Link { stage, keep: live.clone(), mode, rows: Meter::default() });
+                let keep = live.clone();
                 live |= &reads;
-                // A random value is drawn for each solution, so those before it must be counted.
-                mode = if deterministic { mode } else { Mode::Bag };
+                links.push(Link { stage, reads, keep, mode, rows: Meter::default() });
+                // What happens once for each solution needs those before it counted.
+                mode = if per_solution { Mode::Bag } else { mode };
             }
         }
         links.reverse();
@@ -101,7 +107,9 @@ fn stage<'a>(draft: Draft<'a>, live: &VarSet, mode: Mode, streams: bool) -> Resu
         What::Bind(var, _) if !live.contains(var) && !scope.pinned.contains(var) => return Ok(None),
         What::Bind(var, expression) => Stage::Apply(Box::new(Bind::new(scope, var, expression)?)),
         What::Filter(expression) => Stage::Apply(Box::new(Filter::new(scope, expression)?)),
-        What::Join(_) | What::Shielded(_) => return Err(Error::Invalid("SERVICE is not supported".into())),
+        What::Join(Pattern::Api(api)) => Stage::Apply(Box::new(ApiOperand::new(scope, api))),
+        What::Join(Pattern::Service(service)) => Stage::Apply(Box::new(ServiceOperand::new(scope, service))),
+        What::Join(_) | What::Shielded(_) => Stage::Join(join(&draft, live, mode)?),
     }))
 }
 
@@ -175,6 +183,10 @@ fn operand<'a>(
         }
         Pattern::Values(vars, rows) => {
             Item::source(TableOperand::values(scope.context(), vars, rows)?, provides.clone(), provides)
+        }
+        Pattern::Stored(number, vars) => {
+            let table = TableOperand::borrowed(scope.context(), vars, &scope.setting.tables[*number]);
+            Item::source(table, provides.clone(), provides)
         }
         Pattern::Graph(Place::Var(name), inner) => {
             Item::source(EachGraph::new(scope, *name, inner), reads, provides)
@@ -273,7 +285,7 @@ fn closure<'a>(scope: &Scope<'a>, syntax: (&'a Place, &'a Path, &'a Place)) -> R
 }
 
 /// If a filter says no more than that one variable is one of some terms: that variable, and those terms.
-fn allowed_terms(expression: &Expression) -> Option<(Var, Vec<&Term>)> {
+fn allowed_terms<'e>(expression: &'e Expression) -> Option<(Var, Vec<&'e Term>)> {
     let (var, mut terms) = match expression {
         Expression::Or(parts) => {
             let parts: Vec<_> = parts.iter().map(allowed_terms).collect::<Option<_>>()?;
@@ -292,10 +304,8 @@ fn allowed_terms(expression: &Expression) -> Option<(Var, Vec<&Term>)> {
                 _ => return None,
             };
             // Only an IRI equals nothing but itself.
-            let term = |other| match other {
-                &Expression::Constant(ref term)
-                    if term.is_named_node() || *function == Function::SameTerm =>
-                {
+            let term = |other: &'e Expression| match other {
+                Expression::Constant(term) if term.is_named_node() || *function == Function::SameTerm => {
                     Some(term)
                 }
                 _ => None,

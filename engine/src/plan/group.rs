@@ -55,9 +55,10 @@ impl<'a> GroupPlan<'a> {
         let mut needed: VarSet = group.keys.iter().copied().collect();
         let (mut arguments, mut mode, mut deterministic) = (Vec::new(), Mode::Set, true);
         for (_, Aggregate { function, distinct, argument }) in &group.aggregates {
-            let is_named = |var: &Var| !scope.setting.names[var.0 as usize].starts_with("_:");
             let argument = match argument {
-                None if *distinct => Argument::Vars(variables.possible.iter().filter(is_named).collect()),
+                None if *distinct => {
+                    Argument::Vars(variables.possible.iter().filter(|&var| scope.is_named(var)).collect())
+                }
                 None => Argument::Row,
                 Some(Expression::Var(var))
                     if *function == Count && !distinct && variables.certain.contains(*var) =>

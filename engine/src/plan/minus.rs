@@ -3,7 +3,7 @@
 use super::Scope;
 use super::build::Closed;
 use super::subplan::Subplan;
-use super::table::TableOperand;
+use super::table_operand::TableOperand;
 use crate::algebra::{Pattern, Variables};
 use crate::batch::{Batch, select};
 use crate::bitset::VarSet;
@@ -37,6 +37,13 @@ impl<'a> Minus<'a> {
                 tally(&part, &(&bound | &(&scope.pinned & &self.subtrahend.reads)), Mode::Set, &solve)?
             } else {
                 let table = self.table.get_or_make(&(), || {
+                    if let Pattern::Stored(number, vars) = self.pattern.unwrapped() {
+                        return Ok(TableOperand::borrowed(
+                            scope.context(),
+                            vars,
+                            &scope.setting.tables[*number],
+                        ));
+                    }
                     let source = Closed::new(scope, self.pattern, self.variables.possible.clone(), Mode::Set);
                     let vars = self.variables.possible.iter().collect();
                     source.map(|source| TableOperand::lazy(scope.context(), vars, Box::new(source), false))

@@ -5,18 +5,22 @@
 //! patterns use whatever the outer ones have bound. Inner plans are made when first needed, for the variables
 //! that are then bound.
 
+mod api;
 mod arrange;
 mod build;
 mod compute;
+mod flatten;
 mod graphs;
 mod group;
 mod left_join;
 mod minus;
 mod scope;
 mod select;
+mod service;
 mod sort;
 mod subplan;
 mod table;
+mod table_operand;
 
 pub(crate) use scope::{Scope, Setting};
 pub(crate) use select::SelectPlan;
@@ -49,6 +53,7 @@ enum Stage<'a> {
 
 struct Link<'a> {
     stage: Stage<'a>,
+    reads: VarSet,
     /// The variables that later stages or the receiver read.
     keep: VarSet,
     mode: Mode,
@@ -116,6 +121,9 @@ impl Plan<'_> {
                 Stage::Minus(minus) => ("minus", String::new(), report.nested(|report| minus.trace(report))),
                 Stage::Apply(operand) => {
                     let (kind, label) = operand.describe(report);
+                    if matches!(kind, "api" | "service") {
+                        report.add_component(vec![(kind, label.clone(), &link.reads, None)]);
+                    }
                     (kind, label, report.nested(|report| operand.trace(report)))
                 }
             };

@@ -1,12 +1,16 @@
 //! What a pattern is planned against.
 
-use crate::algebra::Pattern;
+use std::sync::Arc;
+
+use super::Table;
+use crate::algebra::{Pattern, Var};
 use crate::batch::Batch;
 use crate::bitset::VarSet;
 use crate::dataset::{Dataset, Graph, Merges};
 use crate::einsum::Order;
 use crate::expression::Environment;
 use crate::flow::Context;
+use crate::remote::Calls;
 
 /// What is the same throughout a query.
 pub(crate) struct Setting<'a> {
@@ -19,6 +23,9 @@ pub(crate) struct Setting<'a> {
     pub names: &'a [String],
     /// One row that binds the query's parameters.
     pub parameters: Batch,
+    /// The tables of a procedure, by number.
+    pub tables: &'a [Arc<Table<'a>>],
+    pub calls: &'a Calls<'a>,
     /// Keeps the patterns that planning makes up.
     pub patterns: &'a boxcar::Vec<Pattern>,
 }
@@ -57,6 +64,11 @@ impl<'a> Scope<'a> {
     #[must_use]
     pub fn seeing(&self, visible: &VarSet) -> Self {
         Self { pinned: &(&self.pinned & visible) | &self.parameters, ..self.clone() }
+    }
+
+    /// Whether the query's author named the variable.
+    pub fn is_named(&self, var: Var) -> bool {
+        !self.setting.names[var.0 as usize].starts_with("_:")
     }
 
     pub fn keep(&self, pattern: Pattern) -> &'a Pattern {

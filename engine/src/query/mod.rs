@@ -1,9 +1,6 @@
 //! Running SPARQL queries on a snapshot.
 
-mod evaluate;
-mod options;
 mod results;
-mod triples;
 
 use std::io::Write;
 use std::sync::Arc;
@@ -11,29 +8,27 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
-pub(crate) use self::evaluate::solve;
-pub(crate) use self::options::QueryOptions;
+pub(crate) use crate::evaluation::{QueryOptions, solve};
 
-use self::evaluate::Evaluation;
 use self::results::QueryResults;
 use crate::algebra::{self, Form};
 use crate::batch::TOO_MANY;
 use crate::bitset::VarSet;
 use crate::error::{Error, Result};
+use crate::evaluation::Evaluation;
 use crate::explanation::Explanation;
-use crate::flow::{Halt, Mode, Out};
+use crate::flow::{Mode, Out};
 use crate::output::{ResultFormat, SolutionWriter, TripleWriter, write_boolean};
+use crate::procedure::{self, Machine, Procedure};
 use crate::store::{Snapshot, Store};
-use crate::syntax;
-use crate::terms::Terms;
 
 pub(crate) mod exports {
-    pub use super::options::QueryOptions;
     pub use super::results::{QueryResults, Solution, Solutions, Triples};
     pub use super::{Query, QueryForm};
+    pub use crate::evaluation::QueryOptions;
 }
 
-/// A parsed query, which can run any number of times, on any store and with any parameters.
+/// A parsed query or procedure, which can run any number of times, on any store and with any parameters.
 ///
 /// ```
 /// use ternion::model::Literal;
@@ -45,7 +40,7 @@ pub(crate) mod exports {
 /// # Ok::<(), ternion::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Query(Arc<algebra::Query>);
+pub struct Query(Arc<Procedure>);
 
 /// What kind of answer a query has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,12 +73,12 @@ impl Query {
     }
 
     fn new(text: &str, base: Option<&str>) -> Result<Self> {
-        Ok(Self(Arc::new(evaluate::prepare(syntax::parse_query(text, base)?)?)))
+        Ok(Self(Arc::new(procedure::parse(text, base)?)))
     }
 
     /// What kind of answer the query has.
     pub fn form(&self) -> QueryForm {
-        match self.0.form {
+        match self.0.result.form {
             Form::Select => QueryForm::Select,
             Form::Ask => QueryForm::Ask,
             Form::Construct(_) => QueryForm::Construct,
@@ -92,7 +87,13 @@ impl Query {
     }
 
     fn columns(&self) -> Vec<(algebra::Var, &str)> {
-        self.0.select.projection.iter().map(|&var| (var, &*self.0.variables[var.0 as usize])).collect()
+        self.0
+            .result
+            .select
+            .projection
+            .iter()
+            .map(|&var| (var, &*self.0.result.variables[var.0 as usize]))
+            .collect()
     }
 }
 
@@ -127,7 +128,9 @@ impl Snapshot {
     /// returned, it is the one to report these.
     pub fn query(&self, query: &Query, options: &QueryOptions) -> Result<QueryResults> {
         match query.form() {
-            QueryForm::Ask => self.evaluate(query, options, ask).map(QueryResults::Boolean),
+            QueryForm::Ask => {
+                self.evaluate(query, options, None, |evaluation| evaluation.ask()).map(QueryResults::Boolean)
+            }
             QueryForm::Select => results::solutions(self, query, options).map(QueryResults::Solutions),
             _ => results::triples(self, query, options).map(QueryResults::Graph),
         }
@@ -147,15 +150,15 @@ impl Snapshot {
     ) -> Result<()> {
         let mut out = out;
         let out: &mut (dyn Write + Send) = &mut out;
-        self.evaluate(query, options, |evaluation| match query.form() {
-            QueryForm::Ask => write_boolean(format, ask(evaluation)?, out),
+        self.evaluate(query, options, None, |evaluation| match query.form() {
+            QueryForm::Ask => write_boolean(format, evaluation.ask()?, out),
             QueryForm::Select => {
                 let writer = SolutionWriter::new(format, evaluation.terms, &query.columns(), out)?;
                 evaluation.rows(false, &|batch| writer.write(batch))?;
                 writer.finish()
             }
             _ => {
-                let writer = TripleWriter::new(format, evaluation.terms, &query.0.prefixes, out)?;
+                let writer = TripleWriter::new(format, evaluation.terms, &query.0.result.prefixes, out)?;
                 evaluation.triples(false, &|triples| writer.write(triples))?;
                 writer.finish()
             }
@@ -167,7 +170,7 @@ impl Snapshot {
     /// # Errors
     /// As for [`query`](Self::query), or if there are 2^63 or more.
     pub fn count(&self, query: &Query, options: &QueryOptions) -> Result<u64> {
-        self.evaluate(query, options, |evaluation| count(evaluation, &VarSet::new()))
+        self.evaluate(query, options, None, |evaluation| count(evaluation, &VarSet::new()))
     }
 
     /// Runs a query, drops its answer, and tells how it was found.
@@ -176,8 +179,8 @@ impl Snapshot {
     /// As for [`query`](Self::query).
     pub fn explain(&self, query: &Query, options: &QueryOptions) -> Result<Explanation> {
         let (began, explanation) = (Instant::now(), Mutex::new(Explanation::default()));
-        let rows = self.evaluate(query, options, |evaluation| {
-            count(&Evaluation { explanation: Some(&explanation), ..*evaluation }, &evaluation.projected())
+        let rows = self.evaluate(query, options, Some(&explanation), |evaluation| {
+            count(evaluation, &evaluation.projected())
         })?;
         let mut explanation = explanation.into_inner();
         (explanation.order, explanation.rows, explanation.time) =
@@ -189,26 +192,11 @@ impl Snapshot {
         &self,
         query: &Query,
         options: &QueryOptions,
+        explanation: Option<&Mutex<Explanation>>,
         work: impl FnOnce(&Evaluation) -> Result<T>,
     ) -> Result<T> {
-        self.guard(|| {
-            let budget = options.budget();
-            let terms = Terms::new(self.dictionary(), &budget);
-            work(&Evaluation::new(self, &query.0, options, &terms))
-        })
+        self.guard(|| Machine::run(&query.0, self, (options, &options.budget()), explanation, work))
     }
-}
-
-fn ask(evaluation: &Evaluation) -> Result<bool> {
-    let found = Mutex::new(false);
-    let stop = |_| {
-        *found.lock() = true;
-        Err(Halt::Enough)
-    };
-    let mut out = Out::new(&stop);
-    out.eager = true;
-    evaluation.run(&VarSet::new(), Mode::Set, |plan, _| plan.run(out))?;
-    Ok(found.into_inner())
 }
 
 fn count(evaluation: &Evaluation, wanted: &VarSet) -> Result<u64> {
@@ -219,7 +207,7 @@ fn count(evaluation: &Evaluation, wanted: &VarSet) -> Result<u64> {
         if *total < TOO_MANY { Ok(()) } else { Err(Error::Limit("the count is 2^63 or more".into())) }
     };
     match evaluation.query.form {
-        Form::Ask => add(ask(evaluation)?.into())?,
+        Form::Ask => add(evaluation.ask()?.into())?,
         Form::Select => evaluation
             .run(wanted, Mode::Bag, |plan, _| plan.run(Out::new(&|batch| Ok(add(batch.total())?))))?,
         _ => evaluation.triples(false, &|triples| add(triples.len() as u64))?,

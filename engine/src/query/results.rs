@@ -7,10 +7,10 @@ use std::thread::{self, JoinHandle};
 
 use oxrdf::{NamedOrBlankNode, Term, Triple, Variable};
 
-use super::evaluate::Evaluation;
 use super::{Query, QueryOptions};
 use crate::budget::Cancellation;
 use crate::error::{Error, Result};
+use crate::evaluation::Evaluation;
 use crate::id::Id;
 use crate::store::Snapshot;
 
@@ -142,7 +142,7 @@ impl<T: Send + 'static> Stream<T> {
         let send = move |items| sender.send(items).map_err(|_| Error::Cancelled);
         let producer = thread::Builder::new()
             .name("ternion-query".into())
-            .spawn(move || snapshot.evaluate(&query, &options, |evaluation| produce(evaluation, &send)))
+            .spawn(move || snapshot.evaluate(&query, &options, None, |evaluation| produce(evaluation, &send)))
             .map_err(|error| Error::io("starting a query's thread", error))?;
         Ok(Self { current: Vec::new().into_iter(), batches, producer: Some(producer), cancellation })
     }

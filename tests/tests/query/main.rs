@@ -1,10 +1,13 @@
 //! SPARQL queries through the library: conformance, random queries, long input and a real workload.
 
 mod long_input;
+mod procedure;
 mod random;
+mod service;
 mod w3c;
 mod wdbench;
 mod wordnet;
+mod work;
 
 use ternion::{DataFormat, LoadOptions, Query, QueryOptions, ResultFormat, Store};
 
@@ -25,4 +28,17 @@ fn written(
     let mut out = Vec::new();
     store.snapshot().write_results(query, options, format, &mut out)?;
     Ok(String::from_utf8(out).expect("results are UTF-8"))
+}
+
+/// The sorted rows of a query as TSV. `:` is `<x:>`.
+fn rows_with(store: &Store, query: &str, options: &QueryOptions) -> ternion::Result<Vec<String>> {
+    let query = Query::parse(&format!("PREFIX : <x:> {query}"))?;
+    let mut rows: Vec<_> =
+        written(store, &query, options, ResultFormat::Tsv)?.lines().skip(1).map(String::from).collect();
+    rows.sort();
+    Ok(rows)
+}
+
+fn rows(store: &Store, query: &str) -> Vec<String> {
+    rows_with(store, query, &QueryOptions::new()).unwrap_or_else(|error| panic!("{error}: {query}"))
 }

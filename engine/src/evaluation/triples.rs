@@ -7,7 +7,7 @@ use oxrdf::{NamedNode, Term};
 use parking_lot::Mutex;
 use ternion_hypertrie::Key;
 
-use super::evaluate::Evaluation;
+use super::Evaluation;
 use crate::algebra::{Form, Place};
 use crate::batch::Batch;
 use crate::dictionary::TermKind;

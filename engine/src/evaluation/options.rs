@@ -7,6 +7,7 @@ use oxrdf::{NamedNode, Term};
 use crate::algebra::Dataset;
 use crate::budget::{Budget, Cancellation, MemoryPool};
 use crate::einsum::Order;
+use crate::remote::RemoteAccess;
 
 /// How to run a query. By default it has no limits, and uses the cores that are idle.
 #[derive(Clone, Debug)]
@@ -16,12 +17,13 @@ pub struct QueryOptions {
     memory_limit: Option<usize>,
     memory_pool: Option<MemoryPool>,
     cancellations: Vec<Cancellation>,
-    pub(super) order: Order,
+    pub(crate) order: Order,
     pub(super) threads: Option<usize>,
     pub(super) batch_size: usize,
-    pub(super) union_default_graph: bool,
+    pub(crate) union_default_graph: bool,
     pub(super) dataset: Option<Dataset>,
-    pub(super) parameters: Vec<(String, Term)>,
+    pub(crate) parameters: Vec<(String, Term)>,
+    remote: RemoteAccess,
 }
 
 impl QueryOptions {
@@ -38,6 +40,7 @@ impl QueryOptions {
             union_default_graph: false,
             dataset: None,
             parameters: Vec::new(),
+            remote: RemoteAccess::any(),
         }
     }
 
@@ -92,6 +95,15 @@ impl QueryOptions {
     pub fn bind(mut self, name: impl Into<String>, term: impl Into<Term>) -> Self {
         self.parameters.push((name.into(), term.into()));
         self
+    }
+
+    /// What SERVICE and LOAD may call. The default is any URL, so set this for queries from others.
+    pub fn remote(self, remote: RemoteAccess) -> Self {
+        Self { remote, ..self }
+    }
+
+    pub(crate) fn remote_access(&self) -> &RemoteAccess {
+        &self.remote
     }
 
     /// Starts the clock.

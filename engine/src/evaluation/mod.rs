@@ -1,30 +1,71 @@
 //! Setting up and running the plan of one query.
 
-use oxrdf::NamedNode;
-use parking_lot::Mutex;
-use ternion_hypertrie::Key;
+mod options;
+mod triples;
 
-use super::QueryOptions;
-use crate::algebra::{Part, Query, Var};
+use std::sync::Arc;
+
+use oxrdf::{NamedNode, Term};
+use parking_lot::Mutex;
+use ternion_hypertrie::{Key, Node};
+use url::Url;
+
+pub use self::options::QueryOptions;
+
+use crate::algebra::{self, Part, Pattern, Place, Query, Var};
 use crate::batch::Batch;
 use crate::bitset::VarSet;
-use crate::budget::Budget;
-use crate::dataset::{Dataset, Merges};
+use crate::dataset::{DEFAULT_GRAPH_IRI, Dataset, Merges};
 use crate::error::{Error, Result};
 use crate::explanation::{Explanation, Report};
 use crate::expression::{self, Environment};
-use crate::flow::{Context, Flow, Mode, Out, Running, caught, spell_out};
-use crate::plan::{Scope, SelectPlan, Setting, Source};
-use crate::store::Snapshot;
+use crate::flow::{Context, Flow, Halt, Mode, Out, Running, caught, spell_out};
+use crate::plan::{Scope, SelectPlan, Setting, Source, Table};
+use crate::remote::{Calls, fixed_part};
+use crate::store::{DEFAULT_GRAPH, Snapshot};
 use crate::terms::Terms;
 
 /// Does once what every run of a query would: checks its functions and expands its paths.
-pub(super) fn prepare(mut query: Query) -> Result<Query> {
+pub(crate) fn prepare(mut query: Query) -> Result<Query> {
     query.select.walk(&mut |part| {
         if let Part::Expression(expression) = part { expression::check(expression) } else { Ok(()) }
     })?;
     query.expand_paths();
     Ok(query)
+}
+
+/// Refuses a query that would call what it may not, or that has no value for a variable in a URL.
+pub(crate) fn check_calls(query: &Query, options: &QueryOptions) -> Result<()> {
+    let access = options.remote_access();
+    let is_bound = |var: Var| {
+        let mut bound = options.parameters.iter().any(|(name, _)| *name == query.variables[var.0 as usize]);
+        query.select.walk(&mut |part| {
+            bound |= matches!(part, Part::Pattern(pattern) if pattern.variables().possible.contains(var));
+            Ok(())
+        })?;
+        let name = &query.variables[var.0 as usize];
+        bound
+            .then_some(())
+            .ok_or_else(|| Error::Invalid(format!("SERVICE needs a value for ?{name}, which nothing binds")))
+    };
+    query.select.walk(&mut |part| match part {
+        Part::Pattern(Pattern::Service(service)) => match &service.endpoint {
+            Place::Var(var) => is_bound(*var),
+            Place::Term(Term::NamedNode(iri)) => {
+                Url::parse(iri.as_str()).map_or(Ok(()), |url| access.check(&url))
+            }
+            Place::Term(_) => Ok(()),
+        },
+        Part::Pattern(Pattern::Api(api)) => {
+            api.inputs.iter().try_for_each(|&var| is_bound(var))?;
+            match fixed_part(&api.texts) {
+                Some((url, true)) => access.check(&url),
+                Some((directory, false)) => access.check_directory(&directory),
+                None => Err(Error::Invalid(format!("<{}> is no URL", api.texts.join("{...}")))),
+            }
+        }
+        _ => Ok(()),
+    })
 }
 
 /// Passes the solutions of a query as it was parsed to `each`, from any thread, one row for each.
@@ -33,35 +74,45 @@ pub(crate) fn solve(
     query: &Query,
     options: &QueryOptions,
     terms: &Terms,
-    _budget: &Budget,
     each: &(dyn Fn(&Batch) -> Result<()> + Sync),
 ) -> Result<()> {
-    Evaluation::new(snapshot, &prepare(query.clone())?, options, terms).rows(false, each)
+    let (query, calls) = (&prepare(query.clone())?, &Calls::new(options.remote_access(), terms.budget()));
+    check_calls(query, options)?;
+    Evaluation { snapshot, query, options, terms, calls, tables: &[], graphs: &[], explanation: None }
+        .rows(false, each)
 }
 
 /// A prepared query, and all that it runs on.
 #[derive(Clone, Copy)]
-pub(super) struct Evaluation<'a> {
+pub(crate) struct Evaluation<'a> {
     pub snapshot: &'a Snapshot,
     pub query: &'a Query,
     pub options: &'a QueryOptions,
     pub terms: &'a Terms<'a>,
+    pub calls: &'a Calls<'a>,
+    /// The tables and temporary graphs of a procedure.
+    pub tables: &'a [Arc<Table<'a>>],
+    pub graphs: &'a [(Key, Node<'a>)],
     /// Where to tell how the query ran.
     pub explanation: Option<&'a Mutex<Explanation>>,
 }
 
 impl<'a> Evaluation<'a> {
-    pub fn new(
-        snapshot: &'a Snapshot,
-        query: &'a Query,
-        options: &'a QueryOptions,
-        terms: &'a Terms<'a>,
-    ) -> Self {
-        Self { snapshot, query, options, terms, explanation: None }
-    }
-
     pub fn projected(&self) -> VarSet {
         self.query.select.projection.iter().copied().collect()
+    }
+
+    /// Whether there is a solution.
+    pub fn ask(&self) -> Result<bool> {
+        let found = Mutex::new(false);
+        let stop = |_| {
+            *found.lock() = true;
+            Err(Halt::Enough)
+        };
+        let mut out = Out::new(&stop);
+        out.eager = true;
+        self.run(&VarSet::new(), Mode::Set, |plan, _| plan.run(out))?;
+        Ok(found.into_inner())
     }
 
     /// Passes the solutions to `each`, one row for each.
@@ -86,7 +137,7 @@ impl<'a> Evaluation<'a> {
         mode: Mode,
         work: impl FnOnce(&dyn Source, &Scope) -> Flow,
     ) -> Result<()> {
-        let Self { query, options, terms, .. } = *self;
+        let Self { query, options, terms, calls, tables, .. } = *self;
         let (budget, select) = (terms.budget(), &query.select);
         budget.check()?;
         // Pages of an unordered result fit together only if the rows come in the same order each time.
@@ -104,6 +155,8 @@ impl<'a> Evaluation<'a> {
             order: options.order,
             names: &query.variables,
             parameters: self.parameters()?,
+            tables,
+            calls,
             patterns: &patterns,
         };
         let (scope, _running) = (Scope::new(&setting), Running::start());
@@ -119,27 +172,32 @@ impl<'a> Evaluation<'a> {
     }
 
     fn dataset(&self) -> Result<Dataset<'a>> {
-        let keys = |names: &Vec<NamedNode>| {
-            let keys = names
-                .iter()
-                .filter_map(|name| self.terms.id(name.as_ref().into()).map(|id| id.key()).transpose());
-            keys.collect::<Result<Vec<Key>>>()
+        let key = |name: &NamedNode| match name.as_str() {
+            DEFAULT_GRAPH_IRI => Ok(Some(DEFAULT_GRAPH)),
+            _ => self.terms.id(name.as_ref().into()).map(|id| id.key()),
         };
-        let from = match self.options.dataset.as_ref().or(self.query.dataset.as_ref()) {
+        let keys = |names: &Vec<NamedNode>| {
+            names.iter().filter_map(|name| key(name).transpose()).collect::<Result<_>>()
+        };
+        let from = match from_clauses(self.query, self.options) {
             Some(from) => Some((keys(&from.default)?, from.named.as_ref().map(keys).transpose()?)),
             None => None,
         };
-        Dataset::new(self.snapshot, from, self.options.union_default_graph, Vec::new())
+        Dataset::new(self.snapshot, from, self.options.union_default_graph, self.graphs.to_vec())
     }
 
     fn parameters(&self) -> Result<Batch> {
         let mut row = Batch::new(1);
         for (name, term) in &self.options.parameters {
-            let index = self.query.variables.iter().position(|known| known == name);
-            let index =
-                index.ok_or_else(|| Error::Invalid(format!("the query has no variable ?{name} to bind")))?;
-            row.set(Var(index as u32), vec![self.terms.id(term.as_ref())?]);
+            if let Some(index) = self.query.variables.iter().position(|known| known == name) {
+                row.set(Var(index as u32), vec![self.terms.id(term.as_ref())?]);
+            }
         }
         Ok(row)
     }
+}
+
+/// The dataset that a query runs on, unless that is the whole store.
+pub(crate) fn from_clauses<'q>(query: &'q Query, options: &'q QueryOptions) -> Option<&'q algebra::Dataset> {
+    options.dataset.as_ref().or(query.dataset.as_ref())
 }

@@ -1,0 +1,75 @@
+//! Recursive SPARQL and SPARQAL procedures (Soto, 2021, chapters 3 and 4).
+//!
+//! Both are statements that fill tables and temporary graphs, followed by one ordinary query that reads them.
+//! A plain query is a procedure with no statements. All of it runs on one snapshot, and changes no store.
+
+mod convergence;
+mod derive;
+mod machine;
+mod parse;
+mod recursion;
+mod temporary;
+
+use oxrdf::NamedNode;
+
+pub(crate) use self::machine::Machine;
+pub(crate) use self::parse::parse;
+
+use crate::algebra::{Query, Var};
+
+#[derive(Debug)]
+pub(crate) struct Procedure {
+    statements: Vec<Statement>,
+    pub result: Query,
+    /// The number of solution variables.
+    tables: usize,
+}
+
+#[derive(Debug)]
+struct Statement {
+    line: u64,
+    action: Action,
+}
+
+#[derive(Debug)]
+enum Action {
+    /// Fills a table, each selected variable into the column beside it.
+    Let(usize, Query, Vec<(Var, usize)>),
+    LetGraph(NamedNode, Query),
+    /// With the most rounds, if they are limited.
+    Recursive(NamedNode, Query, Option<u64>),
+    Loop(Vec<Statement>, Until),
+}
+
+#[derive(Debug)]
+enum Until {
+    Times(u64),
+    Table(usize),
+    Graph(NamedNode),
+    /// The loop ends when the query has this answer.
+    Ask(Box<Query>, bool),
+}
+
+impl Procedure {
+    /// Every query, and whether it fills a temporary graph.
+    pub fn queries(&self) -> Vec<(&Query, bool)> {
+        let (mut queries, mut open) = (vec![(&self.result, false)], vec![&self.statements]);
+        while let Some(statements) = open.pop() {
+            for statement in statements {
+                match &statement.action {
+                    Action::Let(_, query, _) => queries.push((query, false)),
+                    Action::LetGraph(_, query) | Action::Recursive(_, query, _) => {
+                        queries.push((query, true))
+                    }
+                    Action::Loop(body, until) => {
+                        open.push(body);
+                        if let Until::Ask(query, _) = until {
+                            queries.push((query, false));
+                        }
+                    }
+                }
+            }
+        }
+        queries
+    }
+}

@@ -1,0 +1,97 @@
+//! A temporary graph: a growing list of triples, and a hypertrie that catches up when a query needs it.
+
+use hashbrown::HashSet;
+use oxrdf::NamedNode;
+use ternion_hypertrie::{Hypertrie, Key, Node};
+
+use crate::algebra::{Place, Var};
+use crate::batch::Batch;
+use crate::budget::{Budget, Reservation};
+use crate::dataset::BYTES_PER_TRIPLE;
+use crate::error::{Error, Result};
+use crate::id::Id;
+use crate::plan::Table;
+use crate::terms::Terms;
+
+pub(super) struct Temporary<'a> {
+    pub name: NamedNode,
+    /// In the order in which they came.
+    pub triples: Vec<[Key; 3]>,
+    members: HashSet<[Key; 3]>,
+    tensor: Hypertrie<3>,
+    /// The triples of the last bulk build.
+    built: usize,
+    memory: Reservation<'a>,
+}
+
+impl<'a> Temporary<'a> {
+    pub fn new(name: NamedNode, budget: &'a Budget) -> Self {
+        let (triples, members, tensor) = Default::default();
+        Self { name, triples, members, tensor, built: 0, memory: budget.reservation() }
+    }
+
+    pub fn extend(&mut self, triples: impl IntoIterator<Item = [Key; 3]>) -> Result<()> {
+        self.triples.extend(triples.into_iter().filter(|triple| self.members.insert(*triple)));
+        self.reserve()
+    }
+
+    pub fn has_same_triples(&self, others: &[[Key; 3]]) -> bool {
+        self.triples.len() == others.len() && others.iter().all(|triple| self.members.contains(triple))
+    }
+
+    /// Brings the hypertrie up to date, at a cost in proportion to the new triples, amortised.
+    pub fn index(&mut self) -> Result<()> {
+        let indexed = self.tensor.root().len() as usize;
+        let wasteful = self.tensor.appended_bytes() > (1 << 20).max(4 * BYTES_PER_TRIPLE * indexed);
+        if 8 * (self.triples.len() - indexed) > indexed.max(256) || wasteful {
+            self.built = self.triples.len();
+            self.reserve()?;
+            self.tensor = Hypertrie::from_tuples(self.triples.clone())
+                .map_err(|error| Error::io("indexing a graph", error))?;
+        } else {
+            self.tensor.insert_all(&self.triples[indexed..]);
+        }
+        self.reserve()
+    }
+
+    /// The triples as of the last [`index`](Self::index).
+    pub fn root(&self) -> Node<'_> {
+        self.tensor.root()
+    }
+
+    fn reserve(&mut self) -> Result<()> {
+        let listed = self.triples.capacity() * size_of::<[Key; 3]>() + self.members.allocation_size();
+        self.memory.resize(listed + self.built * BYTES_PER_TRIPLE + self.tensor.appended_bytes())
+    }
+}
+
+/// The distinct variables of a triple pattern.
+pub(super) fn columns(pattern: &[Place; 3]) -> Vec<Var> {
+    let first = |position: &usize| !pattern[..*position].contains(&pattern[*position]);
+    (0..3).filter(first).filter_map(|position| pattern[position].var()).collect()
+}
+
+/// The solutions of a pattern over some triples, in its [`columns`]. One scan is cheaper than any index.
+pub(super) fn matches<'a>(
+    triples: &[[Key; 3]],
+    pattern: &[Place; 3],
+    terms: &Terms<'a>,
+) -> Result<Table<'a>> {
+    let (mut fixed, mut same) = ([None; 3], [0, 1, 2]);
+    for (position, place) in pattern.iter().enumerate() {
+        same[position] = pattern.iter().position(|other| other == place).unwrap_or(position);
+        if let Place::Term(term) = place {
+            fixed[position] = Some(terms.id(term.as_ref())?);
+        }
+    }
+    let fits = |triple: &&[Key; 3]| {
+        (0..3).all(|at| triple[at] == triple[same[at]] && fixed[at].is_none_or(|id| id == triple[at].into()))
+    };
+    let mut rows = Batch::new(triples.iter().filter(fits).count());
+    for (position, column) in (0..3).filter(|&at| fixed[at].is_none() && same[at] == at).zip(0..) {
+        let mut ids = Vec::with_capacity(rows.len());
+        ids.extend(triples.iter().filter(fits).map(|triple| Id::from(triple[position])));
+        rows.set(Var(column), ids);
+    }
+    Table::new(terms.budget(), rows, false)
+}
