@@ -80,7 +80,7 @@ pub(super) fn write_xml_text(text: &str, out: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
-fn write_iri(pieces: [&str; 2], plain: bool, out: &mut Vec<u8>) {
+pub(super) fn write_iri(pieces: [&str; 2], plain: bool, out: &mut Vec<u8>) {
     out.push(b'<');
     for piece in pieces {
         match plain {

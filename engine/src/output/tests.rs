@@ -109,6 +109,20 @@ fn triples_survive_each_syntax() {
 }
 
 #[test]
+fn an_invalid_iri_cannot_end_its_brackets() {
+    let (dictionary, budget) = (Dictionary::default(), Budget::default());
+    let terms = Terms::new(&dictionary, &budget);
+    let iri = terms.id(NamedNode::new_unchecked("x:a> .").as_ref().into()).unwrap();
+    for format in [ResultFormat::Turtle, ResultFormat::NTriples] {
+        let mut out = Vec::new();
+        let writer = TripleWriter::new(format, &terms, &[("x".into(), "x:".into())], &mut out).unwrap();
+        writer.write(&[[iri; 3]]).unwrap();
+        writer.finish().unwrap();
+        assert_eq!(String::from_utf8(out).unwrap().matches(r"<x:a\u003E\u0020.>").count(), 3);
+    }
+}
+
+#[test]
 fn csv_and_tables_keep_text_as_text() {
     let text = |text| Some(Literal::new_simple_literal(text).into());
     let rows = [[text("日本"), Some(Literal::from(7).into())], [text("a,\"\x1b\u{9b}"), None]];

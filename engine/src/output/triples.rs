@@ -2,15 +2,16 @@
 
 use std::io::Write;
 
-use oxrdf::Triple;
+use oxrdf::{Literal, NamedNode, Term, Triple};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
-use super::escape::{check_xml, write_term};
+use super::escape::{check_xml, write_iri, write_term};
 use super::sink::{CHUNK, Sink, write_failed};
 use super::{ResultFormat, SolutionWriter};
 use crate::algebra::Var;
 use crate::batch::Batch;
+use crate::dictionary::{TermKind, TermView};
 use crate::error::{Error, Result};
 use crate::id::Id;
 use crate::terms::Terms;
@@ -27,6 +28,20 @@ enum Target<'a, W: Write> {
     Lines(Mutex<Sink<W>>),
     Table(SolutionWriter<'a, W>),
     Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
+}
+
+/// The Turtle serializer copies IRIs as they are, even those that a lenient load let hold a space or a `>`.
+fn with_escaped_iri(view: TermView) -> Term {
+    let escape = |pieces| {
+        let mut bytes = Vec::new();
+        write_iri(pieces, false, &mut bytes);
+        NamedNode::new_unchecked(String::from_utf8_lossy(&bytes[1..bytes.len() - 1]))
+    };
+    match view.kind {
+        TermKind::Iri => escape([view.head, view.tail]).into(),
+        TermKind::Typed => Literal::new_typed_literal(view.tail, escape([view.tag, ""])).into(),
+        _ => view.to_term(),
+    }
 }
 
 impl<'a, W: Write + Send> TripleWriter<'a, W> {
@@ -97,7 +112,10 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
         if self.format == ResultFormat::RdfXml {
             ids.iter().filter_map(|&id| self.terms.text(id)).try_for_each(|view| check_xml(view.tail))?;
         }
-        let [subject, predicate, object] = ids.map(|id| self.terms.term(id));
+        let [subject, predicate, object] = ids.map(|id| match self.terms.text(id) {
+            Some(view) if self.format == ResultFormat::Turtle && !view.plain => with_escaped_iri(view),
+            _ => self.terms.term(id),
+        });
         Triple::from_terms(subject, predicate, object).map_err(|error| Error::Invalid(error.to_string()))
     }
 

@@ -183,7 +183,7 @@ impl<'a> Lexer<'a> {
 }
 
 /// The character and length of the `\u` or `\U` escape that starts `text`.
-pub(super) fn code_point(text: &str) -> Option<(char, usize)> {
+pub(crate) fn code_point(text: &str) -> Option<(char, usize)> {
     let len = match text.get(..2)? {
         "\\u" => 6,
         "\\U" => 10,

@@ -9,6 +9,7 @@
 //! 4. `lower` turns its tree into our algebra and checks the scopes of variables.
 
 mod functions;
+mod lenient;
 mod lexer;
 mod lower;
 mod prologue;
@@ -21,7 +22,7 @@ mod update;
 
 use std::ops::Range;
 
-pub(crate) use lexer::{Kind, Lexer, Token};
+pub(crate) use lexer::{Kind, Lexer, Token, code_point};
 pub(crate) use prologue::Prologue;
 use source::Source;
 

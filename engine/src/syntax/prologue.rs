@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use hashbrown::HashMap;
-use oxiri::Iri;
+use oxiri::{Iri, IriParseError};
 use oxrdf::NamedNode;
 
 use super::lexer::{Kind, Lexer, Token, code_point};
@@ -65,6 +65,19 @@ impl Prologue {
 
     /// The IRI of a token of `text` that is an IRI reference or a prefixed name.
     pub fn resolve(&self, text: &str, token: Token) -> Result<NamedNode> {
+        match self.expand(text, token)? {
+            (iri, None) => Ok(NamedNode::new_unchecked(iri)),
+            (_, Some(flaw)) => Err(SyntaxError::at(
+                text,
+                token.start,
+                format!("{} is not a valid IRI: {flaw}", token.describe()),
+            )
+            .into()),
+        }
+    }
+
+    /// Like [`resolve`](Self::resolve), but gives an absolute IRI that is not valid, with what is wrong with it.
+    pub fn expand(&self, text: &str, token: Token) -> Result<(String, Option<IriParseError>)> {
         let fault = |message: String| Error::from(SyntaxError::at(text, token.start, message));
         let iri = match token.text.split_once(':').filter(|_| token.kind == Kind::PrefixedName) {
             Some((prefix, local)) => {
@@ -76,26 +89,32 @@ impl Prologue {
                 let mut iri = String::with_capacity(namespace.len() + local.len());
                 iri.push_str(namespace);
                 iri.extend(local.split('\\'));
-                Iri::parse(iri)
+                iri
             }
             None => {
                 let reference = unescape(&token.text[1..token.text.len() - 1]).ok_or_else(|| {
                     fault("an IRI may only hold the escapes \\uXXXX and \\UXXXXXXXX".into())
                 })?;
-                match &self.base {
-                    Some(base) => base.resolve(&reference),
-                    None if !reference.contains(':') => {
+                let scheme = reference.split_once(':').map_or("", |(scheme, _)| scheme);
+                let is_absolute = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+                    && !scheme.contains(['/', '?', '#']);
+                match self.base.as_ref().map(|base| base.resolve(&reference)) {
+                    Some(Ok(iri)) => return Ok((iri.into_inner(), None)),
+                    _ if is_absolute => reference.into_owned(),
+                    Some(Err(flaw)) => {
+                        return Err(fault(format!("{} is not a valid IRI: {flaw}", token.describe())));
+                    }
+                    None => {
                         return Err(fault(format!(
                             "{} is a relative IRI, and there is no BASE",
                             token.describe()
                         )));
                     }
-                    None => Iri::parse(reference.into_owned()),
                 }
             }
         };
-        iri.map(NamedNode::from)
-            .map_err(|error| fault(format!("{} is not a valid IRI: {error}", token.describe())))
+        let flaw = Iri::parse(&*iri).err();
+        Ok((iri, flaw))
     }
 }
 

@@ -1,5 +1,7 @@
 //! The four query forms, each as a SELECT and what is done with its solutions.
 
+use oxrdf::NamedNode;
+
 use super::lower::Lowering;
 use super::rewrite::{self, Part};
 use super::{Kind, Source};
@@ -72,7 +74,7 @@ fn describe(source: &Source, mut lowering: Lowering) -> Result<Query> {
     for at in (1..rest).filter(is_target) {
         match source[at].kind {
             Kind::Variable => places.push(Place::Var(lowering.var_at(at))),
-            _ => iris.push(source.iri(at)?),
+            _ => iris.push(NamedNode::new_unchecked(source.lenient_iri(at)?.0)),
         }
     }
     let pattern = after_dataset(source, rest);

@@ -12,7 +12,7 @@ use oxilangtag::LanguageTag;
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::functions::{AGGREGATES, BuiltIn, KEYWORDS, built_in};
-use super::{Kind, Source};
+use super::{Kind, Source, lenient};
 use crate::error::{Error, Result};
 
 /// `spargebra` reads the argument of an aggregate up to twice, and subqueries let aggregates nest.
@@ -105,7 +105,11 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 self.emit(at, &["<urn:x-arq:DefaultGraph>"]);
             }
             Kind::Iri | Kind::PrefixedName => {
-                self.emit(at, &["<", source.iri(at)?.as_str(), ">"]);
+                let iri = match source.lenient_iri(at)? {
+                    (iri, true) if !lenient::looks_disguised(&iri) => iri,
+                    (iri, _) => lenient::disguise(&iri),
+                };
+                self.emit(at, &["<", &iri, ">"]);
                 if self.text.len() > (64 << 20) + 64 * source.size() {
                     return Err(
                         source.error(at, "the prefixes expand the text past the limit of 64 times its size")
@@ -120,8 +124,8 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             }
             Kind::Blank => self.numbered("_:t", at, ""),
             Kind::String if self.lines.is_some() => self.emit(at, &["''"]),
-            Kind::LanguageTag if let Err(error) = LanguageTag::parse(&token.text[1..]) => {
-                return Err(source.error(at, format!("{} is not a language tag: {error}", token.describe())));
+            Kind::LanguageTag if LanguageTag::parse(&token.text[1..]).is_err() => {
+                self.emit(at, &["^^<", &lenient::disguise(token.text), ">"]);
             }
             Kind::Integer | Kind::Decimal | Kind::Double if token.text.starts_with(['+', '-']) => {
                 let name = match token.kind {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use oxilangtag::LanguageTag;
 use oxrdf::NamedNode;
 
 use super::{Kind, Lexer, Prologue, Tables, Token};
@@ -130,6 +131,22 @@ impl<'a> Source<'a> {
         } else {
             Err(self.expected(at, "an IRI"))
         }
+    }
+
+    /// The IRI of a token, and whether it is valid.
+    pub fn lenient_iri(&self, at: usize) -> Result<(String, bool)> {
+        self.prologue.expand(self.text, self[at]).map(|(iri, flaw)| (iri, flaw.is_none()))
+    }
+
+    /// Refuses the IRIs and language tags that only a lenient load accepts.
+    pub fn check_terms(&self, mut range: Range<usize>) -> Result<()> {
+        range.try_for_each(|at| match self[at].kind {
+            Kind::Iri | Kind::PrefixedName => self.iri(at).map(drop),
+            Kind::LanguageTag if let Err(flaw) = LanguageTag::parse(&self[at].text[1..]) => {
+                Err(self.error(at, format!("{} is not a language tag: {flaw}", self[at].describe())))
+            }
+            _ => Ok(()),
+        })
     }
 
     /// The index after the token at `at`, which must be this keyword or bracket.

@@ -64,6 +64,8 @@ fn faults_in_updates_have_a_place_and_a_cause() {
         ("INSERT DATA { :a :b §?c }", "variables"),
         ("DELETE { §[] :b ?c } WHERE {}", "blank nodes"),
         ("INSERT DATA §{ 1 :b :c }", "literal as a subject"),
+        ("INSERT DATA { :a :b §<x:a#b#c> }", "not a valid IRI"),
+        ("INSERT { :a :b ''§@zh-classical } WHERE {}", "not a language tag"),
         ("CLEAR ALL §CLEAR ALL", "expected `;`"),
         ("COPY :a §:b", "expected `TO`"),
     ] {
@@ -86,6 +88,17 @@ fn spellings_of_one_query_agree() {
         ("SELECT ?b { ?a ?p 1 } GROUP BY (?a AS ?b)", "SELECT ?b { ?a ?p 1 BIND(?a AS ?b) } GROUP BY ?b"),
     ] {
         assert_eq!(parse(a), parse(b), "{a}");
+    }
+}
+
+#[test]
+fn terms_of_a_lenient_load_can_be_named() {
+    let query = parse(
+        r"ASK { <x:a#b#c> <x:a\u0020b>+ 'x'@zh-Classical VALUES ?v { '1'^^<x:100%> <ternion-lenient:61> } }",
+    );
+    let tree = format!("{query:?}");
+    for text in ["x:a#b#c", "x:a b", "zh-classical", "x:100%", "ternion-lenient:61"] {
+        assert!(tree.contains(&format!("{text:?}")), "{text} in {tree}");
     }
 }
 

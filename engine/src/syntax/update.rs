@@ -121,7 +121,7 @@ impl Reader<'_, '_> {
     }
 
     /// Reads a block of quads.
-    fn quads(&mut self, lowering: &mut Lowering, blanks: bool) -> Result<Vec<QuadTemplate>> {
+    fn quads(&mut self, lowering: &mut Lowering, inserts: bool) -> Result<Vec<QuadTemplate>> {
         let source = self.source;
         let block = self.expect("{")?..self.at;
         let is_blank = |&at: &usize| {
@@ -129,8 +129,11 @@ impl Reader<'_, '_> {
                 || source[at].is("[")
                 || source[at].is("(") && !source[at + 1].is(")")
         };
-        if !blanks && let Some(at) = block.clone().find(is_blank) {
+        if !inserts && let Some(at) = block.clone().find(is_blank) {
             return Err(source.error(at, "DELETE cannot hold blank nodes; match them with a variable"));
+        }
+        if inserts {
+            source.check_terms(block.clone())?;
         }
         let parts = [Part::Text("INSERT"), Part::Pattern(block.clone()), Part::Text("WHERE {}")];
         match rewrite::parse(source, &parts, |parser, text| parser.parse_update(text))?.operations.pop() {
@@ -141,7 +144,7 @@ impl Reader<'_, '_> {
         }
     }
 
-    fn data(&mut self, blanks: bool) -> Result<Vec<Quad>> {
+    fn data(&mut self, inserts: bool) -> Result<Vec<Quad>> {
         let (source, start) = (self.source, self.at);
         if let Some(at) = (start..source.after(start)).find(|&at| source[at].kind == Kind::Variable) {
             return Err(source.error(at, "INSERT DATA and DELETE DATA cannot hold variables"));
@@ -158,7 +161,7 @@ impl Reader<'_, '_> {
             };
             Some(Quad { subject: subject.try_into().ok()?, predicate, object, graph_name })
         };
-        let quads = self.quads(&mut Lowering::new(source, 0..0), blanks)?.into_iter().map(ground);
+        let quads = self.quads(&mut Lowering::new(source, 0..0), inserts)?.into_iter().map(ground);
         quads
             .collect::<Option<_>>()
             .ok_or_else(|| source.error(start, "this block has a literal as a subject"))

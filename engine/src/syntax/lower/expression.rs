@@ -9,6 +9,7 @@ use super::{Lowering, token_of};
 use crate::algebra::{Expression, Function, Operator, Var};
 use crate::error::Result;
 use crate::syntax::functions::built_in;
+use crate::syntax::lenient;
 
 /// After grouping, the variables that a column may read.
 type Grouped<'a> = Option<&'a HashSet<Var>>;
@@ -16,8 +17,8 @@ type Grouped<'a> = Option<&'a HashSet<Var>>;
 impl Lowering<'_, '_> {
     pub(super) fn expression(&mut self, tree: Tree, grouped: Grouped) -> Result<Expression> {
         let (function, arguments) = match tree {
-            Tree::NamedNode(iri) => return Ok(Expression::Constant(iri.into())),
-            Tree::Literal(literal) => return Ok(Expression::Constant(literal.into())),
+            Tree::NamedNode(iri) => return Ok(Expression::Constant(lenient::term(iri))),
+            Tree::Literal(literal) => return Ok(Expression::Constant(lenient::term(literal))),
             Tree::Variable(variable) => {
                 let var = self.var(&variable);
                 // The result of an aggregate has no token.

@@ -15,7 +15,7 @@ use oxrdf::{BlankNode, Variable};
 use spargebra::term::{GraphNamePattern, NamedNodePattern, QuadPattern, TermPattern, TriplePattern};
 
 use super::rewrite::{self, Part};
-use super::{Kind, Source};
+use super::{Kind, Source, lenient};
 use crate::algebra::{Dataset, Form, Place, QuadTemplate, Query, Var};
 use crate::error::Result;
 
@@ -53,11 +53,15 @@ impl<'s, 'a> Lowering<'s, 'a> {
             return Err(self.source.unexpected(0));
         };
         let select = self.select(pattern)?;
+        let graphs = |names: Vec<_>| names.into_iter().map(lenient::iri).collect();
         Ok(Query {
             variables: std::mem::take(&mut self.names),
             base: self.source.prologue.base.clone(),
             prefixes: self.source.prologue.prefixes(),
-            dataset: dataset.map(|dataset| Dataset { default: dataset.default, named: dataset.named }),
+            dataset: dataset.map(|dataset| Dataset {
+                default: graphs(dataset.default),
+                named: dataset.named.map(graphs),
+            }),
             form: Form::Select,
             select,
         })
@@ -99,8 +103,8 @@ impl<'s, 'a> Lowering<'s, 'a> {
 
     fn place(&mut self, term: TermPattern) -> Place {
         match term {
-            TermPattern::NamedNode(iri) => Place::Term(iri.into()),
-            TermPattern::Literal(literal) => Place::Term(literal.into()),
+            TermPattern::NamedNode(iri) => Place::Term(lenient::term(iri)),
+            TermPattern::Literal(literal) => Place::Term(lenient::term(literal)),
             TermPattern::BlankNode(blank) => Place::Var(self.named(blank.as_str())),
             TermPattern::Variable(variable) => Place::Var(self.var(&variable)),
         }

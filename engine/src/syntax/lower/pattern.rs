@@ -1,14 +1,14 @@
 //! Graph patterns and property paths, and the variables that they put in scope (section 18.2.1).
 
 use hashbrown::HashSet;
-use oxrdf::{Term, Variable};
+use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern as Tree, PropertyPathExpression as PathTree};
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::{Lowering, token_of};
 use crate::algebra::{Expression, Function, Path, Pattern, Place, Service, Step, Var};
 use crate::error::Result;
-use crate::syntax::Kind;
+use crate::syntax::{Kind, lenient};
 
 /// A step that is not lowered yet.
 enum Pending {
@@ -147,7 +147,8 @@ impl Lowering<'_, '_> {
             }
             vars.push(var);
         }
-        let row = |row: Vec<Option<GroundTerm>>| row.into_iter().map(|term| term.map(Term::from)).collect();
+        let row =
+            |row: Vec<Option<GroundTerm>>| row.into_iter().map(|term| term.map(lenient::term)).collect();
         Ok(Pattern::Values(vars, rows.into_iter().map(row).collect()))
     }
 
@@ -207,8 +208,10 @@ pub(super) fn unwind<T>(mut tree: T, split: impl Fn(T) -> Link<T>) -> impl Itera
 fn path(tree: PathTree) -> Path {
     let boxed = |inner: Box<PathTree>| Box::new(path(*inner));
     match tree {
-        PathTree::NamedNode(predicate) => Path::Predicate(predicate),
-        PathTree::NegatedPropertySet(predicates) => Path::Negated(predicates),
+        PathTree::NamedNode(predicate) => Path::Predicate(lenient::iri(predicate)),
+        PathTree::NegatedPropertySet(predicates) => {
+            Path::Negated(predicates.into_iter().map(lenient::iri).collect())
+        }
         PathTree::Reverse(inner) => Path::Inverse(boxed(inner)),
         PathTree::ZeroOrOne(inner) => Path::ZeroOrOne(boxed(inner)),
         PathTree::ZeroOrMore(inner) => Path::ZeroOrMore(boxed(inner)),
