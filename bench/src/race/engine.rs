@@ -23,7 +23,7 @@ pub enum Engine {
 pub struct Loaded {
     pub engine: Engine,
     program: PathBuf,
-    folder: PathBuf,
+    pub folder: PathBuf,
     data: PathBuf,
     pub seconds: f64,
     pub bytes: u64,
@@ -33,7 +33,7 @@ pub struct Loaded {
 
 /// A running server, which ends when this is dropped.
 pub struct Server {
-    process: Child,
+    pub process: Child,
     pub port: u16,
     sql_port: u16,
 }

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use self::client::{Client, Failure};
-use self::engine::{Engine, Loaded, Server};
+pub(crate) use self::client::{Client, Failure};
+pub(crate) use self::engine::{Engine, Loaded, Server};
 use self::report::{Entrant, Measured, Throughput};
 use crate::workload::Query;
 

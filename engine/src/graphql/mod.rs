@@ -1,3 +1,20 @@
-//! graphql
+//! GraphQL over RDF, without SPARQL in between (Karalis, Bigerl and Ngonga Ngomo, SEMANTiCS 2023).
+//!
+//! A request is read by `text`, checked by `validate` and turned by `plan` into a tree of operands that knows no
+//! store. `execute` slices a snapshot for each operand, and writes the response during the multi-way left join.
 
-pub(crate) mod exports {}
+mod coerce;
+mod derive;
+mod errors;
+mod execute;
+mod merging;
+mod plan;
+mod request;
+mod schema;
+mod text;
+mod validate;
+
+pub(crate) mod exports {
+    pub use super::errors::GraphQlErrors;
+    pub use super::request::{GraphQlQuery, GraphQlRequest, GraphQlSchema};
+}

@@ -1,9 +1,11 @@
 //! SPARQL queries through the library: conformance, random queries, long input and a real workload.
 
+mod graphql;
 mod long_input;
 mod procedure;
 mod random;
 mod service;
+mod shex;
 mod w3c;
 mod wdbench;
 mod wordnet;

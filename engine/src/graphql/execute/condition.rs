@@ -1,0 +1,232 @@
+//! Arguments and `where` as operands of the join: a condition can test a term, and may enumerate candidates.
+//!
+//! Enumeration runs backwards from the constants, and gives up once it has cost as much as testing the list would.
+//! So the join is driven by whichever side is smaller.
+
+use std::cell::{Cell, OnceCell, RefCell};
+
+use hashbrown::HashMap;
+use oxrdf::{BlankNodeRef, NamedNodeRef};
+use serde_json::Value as Json;
+use ternion_hypertrie::{Edges, Key};
+
+use super::leaf::enum_value;
+use super::operands::Operands;
+use super::response::Outcome;
+use crate::dictionary::TermKind;
+use crate::expression::{Number, Value};
+use crate::graphql::plan::{Condition, ConditionId};
+use crate::id::{INTEGERS, integer_key};
+
+/// What a query has found out about one condition.
+#[derive(Default)]
+pub(super) struct Knowledge {
+    /// Sorted. No other term passes.
+    candidates: OnceCell<Vec<Key>>,
+    /// The largest effort that was not enough to find them.
+    failed_effort: Cell<usize>,
+    /// The results for related nodes, which many nodes can share. This keeps nested conditions linear.
+    results: RefCell<HashMap<Key, bool>>,
+}
+
+impl Operands<'_> {
+    pub fn holds(&self, id: ConditionId, term: Key) -> Outcome<bool> {
+        let any = |parts: &[ConditionId], wanted: bool| -> Outcome<bool> {
+            self.step(parts.len())?;
+            for &part in parts {
+                if self.holds(part, term)? == wanted {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
+        };
+        let value = || Value::of(self.terms, term.into());
+        let number = || Number::of(self.terms, term.into()).map(Number::to_f64);
+        Ok(match &self.plan.conditions[id] {
+            Condition::All(parts) => !any(parts, false)?,
+            Condition::Any(parts) => any(parts, true)?,
+            Condition::Not(inner) => !self.holds(*inner, term)?,
+            Condition::Linked(link, inner) => {
+                for related in self.follow(*link, term).into_iter().flat_map(Edges::keys) {
+                    if self.holds_for_related(*inner, related)? {
+                        return Ok(true);
+                    }
+                }
+                false
+            }
+            Condition::InstanceOf(classes) => classes.iter().any(|&class| self.is_instance(term, class)),
+            Condition::Texts(_) => {
+                self.candidates(id, usize::MAX)?.is_some_and(|keys| keys.binary_search(&term).is_ok())
+            }
+            Condition::Numbers(numbers) => number()
+                .is_some_and(|number| numbers.get(numbers.partition_point(|&n| n < number)) == Some(&number)),
+            Condition::Boolean(wanted) => matches!(value(), Some(Value::Boolean(found)) if found == *wanted),
+            Condition::Members(ty, names) => {
+                enum_value(&self.schema.types[*ty], self.terms.view(term.into(), &mut String::new()))
+                    .is_some_and(|name| names.contains(name))
+            }
+            Condition::Compares(Json::String(text), test) => {
+                // A date or number compares by value if the text is one of its type.
+                let typed =
+                    self.terms.text(term.into()).map_or(oxrdf::vocab::xsd::INTEGER.as_str(), |view| view.tag);
+                let by_value = Value::parse(text, typed).and_then(|other| value()?.compare(other)?);
+                test(by_value.unwrap_or_else(|| self.with_text(term, |own| own.cmp(text))))
+            }
+            Condition::Compares(other, test) => {
+                number().and_then(|number| number.partial_cmp(&other.as_f64()?)).is_some_and(test)
+            }
+            Condition::Contains(needle) => {
+                self.with_text(term, |text| needle.find(text.as_bytes()).is_some())
+            }
+            Condition::StartsWith(start) => self.with_text(term, |text| text.starts_with(start)),
+            Condition::EndsWith(end) => self.with_text(term, |text| text.ends_with(end)),
+            Condition::Matches(regex) => self.with_text(term, |text| regex.is_match(text)),
+        })
+    }
+
+    fn holds_for_related(&self, id: ConditionId, term: Key) -> Outcome<bool> {
+        self.step(1)?;
+        if !self.follows_links(id) {
+            return self.holds(id, term);
+        }
+        let results = &self.knowledge[id].results;
+        if let Some(&known) = results.borrow().get(&term) {
+            return Ok(known);
+        }
+        let result = self.holds(id, term)?;
+        let mut results = results.borrow_mut();
+        results.insert(term, result);
+        if results.len() % 1024 == 0 {
+            self.memory.grow(1024 * 16)?;
+        }
+        Ok(result)
+    }
+
+    fn follows_links(&self, id: ConditionId) -> bool {
+        match &self.plan.conditions[id] {
+            Condition::All(parts) | Condition::Any(parts) => {
+                parts.iter().any(|&part| self.follows_links(part))
+            }
+            Condition::Not(inner) => self.follows_links(*inner),
+            other => matches!(other, Condition::Linked(..)),
+        }
+    }
+
+    /// Applies `test` to a term as a response spells it.
+    #[inline]
+    fn with_text<T>(&self, term: Key, test: impl FnOnce(&str) -> T) -> T {
+        let mut digits = String::new();
+        let view = self.terms.view(term.into(), &mut digits);
+        match view.kind {
+            TermKind::Iri => test(&[view.head, view.tail].concat()),
+            TermKind::Blank => test(&["_:", view.tail].concat()),
+            _ => test(view.tail),
+        }
+    }
+
+    /// The keys of the terms that a response spells as `text`.
+    fn spelled(&self, text: &str) -> impl Iterator<Item = Key> {
+        let dictionary = self.terms.dictionary();
+        let node = text.strip_prefix("_:").map_or(NamedNodeRef::new_unchecked(text).into(), |label| {
+            BlankNodeRef::new_unchecked(label).into()
+        });
+        let integer =
+            text.parse::<i64>().ok().filter(|value| value.to_string() == text).and_then(integer_key);
+        dictionary.find_text(text).into_iter().chain(dictionary.find(node)).chain(integer)
+    }
+
+    /// A sorted superset of the terms that pass, if about `effort` steps find one.
+    pub fn candidates(&self, id: ConditionId, effort: usize) -> Outcome<Option<&[Key]>> {
+        let Knowledge { candidates, failed_effort, .. } = &self.knowledge[id];
+        if candidates.get().is_none() && effort / 2 > failed_effort.get() {
+            match self.enumerate(id, effort)? {
+                Some(mut keys) => {
+                    keys.sort_unstable();
+                    keys.dedup();
+                    self.memory.grow(size_of_val(&keys[..]))?;
+                    candidates.get_or_init(|| keys);
+                }
+                None => failed_effort.set(effort),
+            }
+        }
+        Ok(candidates.get().map(|keys| &keys[..]))
+    }
+
+    fn enumerate(&self, id: ConditionId, effort: usize) -> Outcome<Option<Vec<Key>>> {
+        let mut keys = Vec::new();
+        match &self.plan.conditions[id] {
+            Condition::Texts(texts) => {
+                for text in texts {
+                    self.step(16)?;
+                    keys.extend(self.spelled(text));
+                }
+            }
+            Condition::All(parts) => {
+                let mut fewest: Option<&[Key]> = None;
+                for &part in parts {
+                    let found = self.candidates(part, fewest.map_or(effort, <[_]>::len))?;
+                    fewest = [fewest, found].into_iter().flatten().min_by_key(|keys| keys.len());
+                }
+                return Ok(fewest.map(<[_]>::to_vec));
+            }
+            Condition::Any(parts) => {
+                for &part in parts {
+                    let Some(found) = self.candidates(part, effort)?.filter(|_| keys.len() <= effort) else {
+                        return Ok(None);
+                    };
+                    keys.extend(found);
+                }
+            }
+            Condition::Linked(link, inner) => {
+                let backwards = &self.links[*link].backwards;
+                let Some(related) = self.related(*inner, backwards, effort)? else { return Ok(None) };
+                for owners in
+                    related.into_iter().filter_map(|term| backwards.get(term)).map(|owners| self.set(owners))
+                {
+                    if keys.len() + owners.len() > effort / 2 {
+                        return Ok(None);
+                    }
+                    keys.extend(owners.keys());
+                }
+            }
+            _ => return Ok(None),
+        }
+        Ok(Some(keys))
+    }
+
+    /// The terms at the far end of a link that pass a condition, if about `effort` steps find them.
+    fn related(&self, id: ConditionId, ends: &Edges, effort: usize) -> Outcome<Option<Vec<Key>>> {
+        let (mut passing, mut unknown) = (Vec::new(), ends.len());
+        let known = self.candidates(id, effort)?;
+        if let Condition::Numbers(numbers) = &self.plan.conditions[id] {
+            // A small integer has its own key, after those of all numbers that must be decoded.
+            passing.extend(
+                numbers
+                    .iter()
+                    .filter(|number| number.fract() == 0.0)
+                    .filter_map(|&number| integer_key(number as i64)),
+            );
+            unknown = ends.seek(0, INTEGERS);
+        }
+        let mut test = |term| {
+            self.step(1)
+                .and_then(|()| self.holds(id, term))
+                .map(|holds| passing.extend(holds.then_some(term)))
+        };
+        match known {
+            Some(known) => known.iter().copied().try_for_each(test)?,
+            None if unknown / 2 <= effort => {
+                for block in ends.blocks() {
+                    let keys = &block.keys()[..unknown.min(block.keys().len())];
+                    keys.iter().copied().try_for_each(&mut test)?;
+                    unknown -= keys.len();
+                    if unknown == 0 {
+                        break;
+                    }
+                }
+            }
+            None => return Ok(None),
+        }
+        Ok(Some(passing))
+    }
+}

@@ -1,0 +1,228 @@
+//! The multi-way left join (Algorithm 1 of the paper), writing the response as it goes.
+//!
+//! `selection` joins the operands of one strong component. For each of its values, the fields below are the
+//! components that the graph falls into, and one whose link has no edge is pruned with all that depends on it.
+
+mod condition;
+mod introspection;
+mod leaf;
+mod operands;
+mod response;
+mod selection;
+
+use std::io::Write;
+
+use ternion_hypertrie::Key;
+
+use self::introspection::Meta;
+use self::operands::Operands;
+use self::response::{Outcome, Response, Stop};
+use super::plan::{Action, Field, Item, ObjectId, Selection};
+use super::request::GraphQlQuery;
+use crate::dictionary::TermKind;
+use crate::error::Result;
+use crate::expression::{Number, compare};
+use crate::terms::Terms;
+use crate::{QueryOptions, Snapshot};
+
+impl Snapshot {
+    /// Writes the JSON response to a GraphQL query on the default graph, and returns its number of field errors.
+    ///
+    /// If the work exceeds the time or memory that `options` allow, this fails, and the response is cut short.
+    pub fn write_graphql(
+        &self,
+        query: &GraphQlQuery,
+        options: &QueryOptions,
+        mut out: impl Write,
+    ) -> Result<usize> {
+        self.guard(|| {
+            let budget = options.budget();
+            let terms = Terms::new(self.dictionary(), &budget);
+            let operands = Operands::new(query, self.graphql_graph(options)?, &terms);
+            let mut executor = Executor {
+                operands: &operands,
+                response: Response::new(&mut out, &budget),
+                digits: String::new(),
+            };
+            let root = query.plan.root;
+            let outcome = executor.nullable(query.plan.objects[root].fallible, |this| {
+                this.object(root, Subject::Node(Key::MAX))
+            });
+            executor.response.finish(outcome)
+        })
+    }
+
+    pub(super) fn graphql_graph(&self, options: &QueryOptions) -> Result<ternion_hypertrie::Node<'_>> {
+        if options.union_default_graph { self.union_graph() } else { Ok(self.default_graph()) }
+    }
+}
+
+/// What the fields of an object are read from.
+#[derive(Clone, Copy)]
+enum Subject<'s> {
+    Node(Key),
+    /// The members of an aggregate, and their number. They are not gathered if only that is asked for.
+    Members(&'s [Key], usize),
+    Meta(Meta<'s>),
+}
+
+struct Executor<'e> {
+    operands: &'e Operands<'e>,
+    response: Response<'e>,
+    digits: String,
+}
+
+impl<'e> Executor<'e> {
+    /// Writes a value, or null in its place if it fails.
+    #[inline]
+    fn nullable(&mut self, fallible: bool, write: impl Fn(&mut Self) -> Outcome) -> Outcome {
+        let outcome = if fallible {
+            let mark = self.response.hold();
+            let outcome = write(self);
+            if self.response.release(mark, outcome.is_ok()) { write(self) } else { outcome }
+        } else {
+            write(self)
+        };
+        match outcome {
+            Err(Stop::Null) => self.response.put("null"),
+            outcome => outcome,
+        }
+    }
+
+    fn object(&mut self, id: ObjectId, subject: Subject) -> Outcome {
+        let object = &self.operands.plan.objects[id];
+        self.response.text.push(b'{');
+        for field in &object.fields {
+            self.response.text.extend_from_slice(&field.label);
+            let errors = self.response.errors();
+            let write = |this: &mut Self| this.field(id, field, subject);
+            let outcome = if field.required { write(self) } else { self.nullable(field.fallible, write) };
+            self.response.locate(errors, || field.key.as_str().into());
+            outcome?;
+        }
+        self.response.text.push(b'}');
+        self.response.pass_on()
+    }
+
+    #[inline]
+    fn field(&mut self, object: ObjectId, field: &'e Field, subject: Subject) -> Outcome {
+        let operands = self.operands;
+        match (&field.action, subject) {
+            (Action::Id, Subject::Node(node)) => self.leaf(field, node, super::schema::ID),
+            (Action::One(selection, item), Subject::Node(node)) => match operands.single(selection, node)? {
+                (Some(value), false) => self.item(field, item, value),
+                (None, _) if !field.required => Err(Stop::Null),
+                (None, _) => self
+                    .response
+                    .fail(field, || "This field cannot be null, but the data has no value for it.".into()),
+                (Some(_), true) => self
+                    .response
+                    .fail(field, || "This field holds one value, but the data has several.".into()),
+            },
+            (Action::List { selection, item, items_required }, Subject::Node(node)) => {
+                self.list(field, (selection, node), item, *items_required)
+            }
+            (Action::TypeName, _) => {
+                self.response.string(&operands.schema.types[operands.plan.objects[object].ty].name)
+            }
+            (Action::Introspection { name, arguments, object }, _) => {
+                self.introspect(subject, name, arguments, *object)
+            }
+            (Action::Aggregate(selection, object), Subject::Node(node)) => {
+                self.aggregate(selection, &[node], *object)
+            }
+            (Action::Summary(selection, object), Subject::Members(members, _)) => {
+                self.aggregate(selection, members, *object)
+            }
+            (_, Subject::Members(members, count)) => self.statistic(field, members, count),
+            _ => unreachable!("a field was planned for another kind of object"),
+        }
+    }
+
+    fn list(
+        &mut self,
+        field: &'e Field,
+        (selection, node): (&Selection, Key),
+        item: &Item,
+        required: bool,
+    ) -> Outcome {
+        let (operands, mut index) = (self.operands, 0usize);
+        let fallible = operands.plan.is_fallible(item);
+        self.response.text.push(b'[');
+        operands.page(selection, node, &mut |value| {
+            self.response.text.extend((index > 0).then_some(b','));
+            let errors = self.response.errors();
+            let write = |this: &mut Self| this.item(field, item, value);
+            let outcome = if required { write(self) } else { self.nullable(fallible, write) };
+            self.response.locate(errors, || index.into());
+            index += 1;
+            outcome.and_then(|()| self.response.pass_on())
+        })?;
+        self.response.put("]")
+    }
+
+    #[inline]
+    fn item(&mut self, field: &Field, item: &Item, value: Key) -> Outcome {
+        let operands = self.operands;
+        let (object, fault) = match item {
+            Item::Leaf(ty) => return self.leaf(field, value, *ty),
+            Item::Object(object) => (
+                (operands.terms.kind(value.into()) <= TermKind::Blank).then_some(*object),
+                "is a literal, where a node is expected",
+            ),
+            Item::Abstract(cases) => {
+                let case = cases.iter().find(|(class, _)| operands.is_instance(value, *class));
+                (case.map(|case| case.1), "has none of the classes of this field's types")
+            }
+        };
+        match object {
+            Some(object) => self.object(object, Subject::Node(value)),
+            None => self.response.fail(field, || format!("{} {fault}.", operands.describe(value))),
+        }
+    }
+
+    fn aggregate(&mut self, selection: &Selection, nodes: &[Key], object: ObjectId) -> Outcome {
+        let operands = self.operands;
+        let only_counts = |field: &Field| matches!(field.action, Action::Count | Action::TypeName);
+        if operands.plan.objects[object].fields.iter().all(only_counts) {
+            let count = nodes.iter().map(|&node| operands.count(selection, node)).sum::<Outcome<usize>>()?;
+            return self.object(object, Subject::Members(&[], count));
+        }
+        let (members, _memory) = operands.gather(selection, nodes)?;
+        self.object(object, Subject::Members(&members, members.len()))
+    }
+
+    fn statistic(&mut self, field: &Field, members: &[Key], count: usize) -> Outcome {
+        let operands = self.operands;
+        let number =
+            |&member: &Key| Number::of(operands.terms, member.into()).map(Number::to_f64).ok_or(member);
+        match field.action {
+            Action::Count if i32::try_from(count).is_ok() => {
+                self.response.put(itoa::Buffer::new().format(count))
+            }
+            Action::Count => {
+                self.response.fail(field, || format!("The count, {count}, does not fit in an Int."))
+            }
+            Action::Average if count == 0 => Err(Stop::Null),
+            Action::Extreme(wanted, ty) => {
+                let better = |best: Key, next: Key| {
+                    if compare(operands.terms, next.into(), best.into()) == wanted { next } else { best }
+                };
+                self.leaf(field, members.iter().copied().reduce(better).ok_or(Stop::Null)?, ty)
+            }
+            _ => match members.iter().map(number).sum::<Result<f64, Key>>() {
+                Ok(sum) if !sum.is_finite() => {
+                    self.response.fail(field, || "The sum does not fit in a Float.".into())
+                }
+                Ok(sum) => self.response.float(if matches!(field.action, Action::Sum) {
+                    sum + 0.0
+                } else {
+                    sum / count as f64
+                }),
+                Err(member) => {
+                    self.response.fail(field, || format!("{} is not a number.", operands.describe(member)))
+                }
+            },
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The slices of one graph that the links and classes of a plan stand for.
+
+use std::cell::Cell;
+
+use oxrdf::NamedNodeRef;
+use oxrdf::vocab::rdf;
+use ternion_hypertrie::{Edges, Key, Node, NodeId};
+
+use super::condition::Knowledge;
+use super::response::Outcome;
+use crate::budget::Reservation;
+use crate::graphql::plan::{ClassId, LinkId, Plan};
+use crate::graphql::request::GraphQlQuery;
+use crate::graphql::schema::{Link, Schema};
+use crate::terms::Terms;
+
+/// The slice of a predicate, entered from either end.
+pub(super) struct Slice<'o> {
+    pub forwards: Edges<'o>,
+    pub backwards: Edges<'o>,
+}
+
+pub(super) struct Operands<'o> {
+    pub schema: &'o Schema,
+    pub plan: &'o Plan,
+    pub terms: &'o Terms<'o>,
+    pub graph: Node<'o>,
+    pub links: Vec<Slice<'o>>,
+    /// The instances of each class.
+    pub classes: Vec<Edges<'o>>,
+    /// For each condition.
+    pub knowledge: Vec<Knowledge>,
+    /// What `knowledge` holds.
+    pub memory: Reservation<'o>,
+    steps: Cell<usize>,
+}
+
+impl<'o> Operands<'o> {
+    pub fn new(query: &'o GraphQlQuery, graph: Node<'o>, terms: &'o Terms<'o>) -> Self {
+        let fix = |node: Node<'o>, iri: NamedNodeRef| match terms.dictionary().find(iri.into()) {
+            Some(key) => node.child(1, key),
+            None => graph.space().node(NodeId::EMPTY),
+        };
+        let slice = |link: &Link| {
+            let (pairs, from) = (fix(graph, link.predicate.as_ref()), usize::from(link.inverse));
+            Slice { forwards: pairs.edges(from), backwards: pairs.edges(1 - from) }
+        };
+        let (plan, types) = (&query.plan, fix(graph, rdf::TYPE));
+        Self {
+            schema: &query.schema,
+            plan,
+            terms,
+            graph,
+            links: plan.links.iter().map(slice).collect(),
+            classes: plan.classes.iter().map(|class| fix(types, class.as_ref()).edges(0)).collect(),
+            knowledge: plan.conditions.iter().map(|_| Knowledge::default()).collect(),
+            memory: terms.budget().reservation(),
+            steps: Cell::new(0),
+        }
+    }
+
+    /// The keys of a node of depth 1.
+    #[inline]
+    pub fn set(&self, id: NodeId) -> Edges<'o> {
+        self.graph.space().node(id).edges(0)
+    }
+
+    /// The terms that a link leads to from `node`, unless there are none.
+    #[inline]
+    pub fn follow(&self, link: LinkId, node: Key) -> Option<Edges<'o>> {
+        self.links[link].forwards.get(node).map(|child| self.set(child))
+    }
+
+    #[inline]
+    pub fn is_instance(&self, node: Key, class: ClassId) -> bool {
+        self.classes[class].get(node).is_some()
+    }
+
+    /// Accounts for work that may write nothing.
+    #[inline]
+    pub fn step(&self, steps: usize) -> Outcome {
+        self.steps.set(self.steps.get() + steps);
+        if self.steps.get() > 4096 {
+            self.steps.set(0);
+            self.terms.budget().check()?;
+        }
+        Ok(())
+    }
+
+    /// A term for an error message.
+    pub fn describe(&self, term: Key) -> String {
+        let text = self.terms.term(term.into()).to_string();
+        if text.len() > 200 { format!("{}...", &text[..text.floor_char_boundary(200)]) } else { text }
+    }
+}

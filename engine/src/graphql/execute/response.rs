@@ -1,0 +1,165 @@
+//! The text of a response on its way out, and its field errors.
+//!
+//! A null in a non-null field takes back the enclosing value, so that value's text is held until it is complete.
+//! One too large to hold is run to its end with the text thrown away, and if it succeeds, run again unheld.
+//! Memory thus stays constant, and only large responses with non-null fields pay for it.
+
+use std::io::Write;
+
+use serde_json::Value as Json;
+
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::graphql::errors::{Entry, MAX_ERRORS};
+use crate::graphql::plan::Field;
+use crate::output::{CHUNK, write_failed, write_json_string};
+
+/// The most text that is held.
+const HELD: usize = 2 << 20;
+
+/// Why a value was not written.
+pub(super) enum Stop {
+    /// The nearest nullable position becomes null.
+    Null,
+    /// A listing has all that it needs.
+    Enough,
+    Fatal(Box<Error>),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Fatal(Box::new(error))
+    }
+}
+
+pub(super) type Outcome<T = ()> = Result<T, Stop>;
+
+pub(super) struct Response<'r> {
+    pub text: Vec<u8>,
+    out: &'r mut dyn Write,
+    budget: &'r Budget,
+    /// The length of `text` at which to look at it next.
+    threshold: usize,
+    /// Where the outermost held value starts, and whether some of its text was thrown away.
+    held: Option<(usize, bool)>,
+    listed: Vec<Entry>,
+    error_count: usize,
+}
+
+/// The state before a held value.
+pub(super) struct Mark {
+    text: usize,
+    error_count: usize,
+    is_outermost: bool,
+}
+
+impl<'r> Response<'r> {
+    pub fn new(out: &'r mut dyn Write, budget: &'r Budget) -> Self {
+        let mut text = Vec::with_capacity(4096);
+        text.extend_from_slice(br#"{"data":"#);
+        Self { text, out, budget, threshold: CHUNK, held: None, listed: Vec::new(), error_count: 0 }
+    }
+
+    #[inline]
+    pub fn put(&mut self, json: &str) -> Outcome {
+        self.text.extend_from_slice(json.as_bytes());
+        Ok(())
+    }
+
+    pub fn string(&mut self, text: &str) -> Outcome {
+        write_json_string(text, &mut self.text);
+        Ok(())
+    }
+
+    pub fn float(&mut self, value: f64) -> Outcome {
+        Ok(serde_json::to_writer(&mut self.text, &value).map_err(|error| write_failed(error.into()))?)
+    }
+
+    #[inline]
+    pub fn pass_on(&mut self) -> Outcome {
+        if self.text.len() < self.threshold { Ok(()) } else { self.drain() }
+    }
+
+    fn drain(&mut self) -> Outcome {
+        self.budget.check()?;
+        match &mut self.held {
+            Some((start, dropped)) if *dropped || self.text.len() - *start > HELD => {
+                self.text.truncate(*start);
+                *dropped = true;
+            }
+            Some(_) => {}
+            None => {
+                self.out.write_all(&self.text).map_err(write_failed)?;
+                self.text.clear();
+            }
+        }
+        self.threshold = self.text.len() + CHUNK;
+        Ok(())
+    }
+
+    pub fn hold(&mut self) -> Mark {
+        let is_outermost = self.held.is_none();
+        self.held.get_or_insert((self.text.len(), false));
+        Mark { text: self.text.len(), error_count: self.error_count, is_outermost }
+    }
+
+    /// Ends a hold, taking the value back unless it is `complete`. Returns whether it must be written again.
+    pub fn release(&mut self, mark: Mark, complete: bool) -> bool {
+        let dropped = self.held.take_if(|_| mark.is_outermost).is_some_and(|(_, dropped)| dropped);
+        if dropped || !complete {
+            self.text.truncate(mark.text);
+        }
+        if dropped && complete {
+            self.error_count = mark.error_count;
+            self.listed.truncate(mark.error_count);
+        }
+        if mark.is_outermost {
+            self.threshold = CHUNK;
+        }
+        dropped && complete
+    }
+
+    /// How many errors are listed.
+    #[inline]
+    pub fn errors(&self) -> usize {
+        self.listed.len()
+    }
+
+    /// Adds a step to the path of each error after the first `earlier` ones.
+    #[inline]
+    pub fn locate(&mut self, earlier: usize, step: impl Fn() -> Json) {
+        if self.listed.len() > earlier {
+            self.listed[earlier..].iter_mut().for_each(|entry| entry.path.push(step()));
+        }
+    }
+
+    /// Raises a field error, before any of the value is written.
+    #[cold]
+    pub fn fail(&mut self, field: &Field, message: impl FnOnce() -> String) -> Outcome {
+        self.error_count += 1;
+        if self.listed.len() < MAX_ERRORS {
+            self.listed.push(Entry::new(message(), vec![field.location]));
+        }
+        Err(Stop::Null)
+    }
+
+    /// Returns the number of errors.
+    pub fn finish(mut self, outcome: Outcome) -> Result<usize> {
+        if let Err(Stop::Fatal(error)) = outcome {
+            return Err(*error);
+        }
+        if self.error_count > MAX_ERRORS {
+            self.listed.push(Entry::new(
+                format!("{} more errors are not listed.", self.error_count - MAX_ERRORS),
+                Vec::new(),
+            ));
+        }
+        if self.error_count > 0 {
+            let errors: Json = self.listed.iter().map(Entry::to_json).collect();
+            self.text.extend_from_slice(format!(r#","errors":{errors}"#).as_bytes());
+        }
+        self.text.push(b'}');
+        self.out.write_all(&self.text).and_then(|()| self.out.flush()).map_err(write_failed)?;
+        Ok(self.error_count)
+    }
+}

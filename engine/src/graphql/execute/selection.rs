@@ -1,0 +1,192 @@
+//! The join of one strong component: a link or a class, a class filter and a condition, on one variable.
+//! Then the choice of language, the order and the page.
+
+use std::cmp::Ordering;
+
+use smallvec::{SmallVec, smallvec};
+use ternion_hypertrie::{Edges, Key};
+
+use super::operands::Operands;
+use super::response::{Outcome, Stop};
+use crate::budget::Reservation;
+use crate::dictionary::TermKind;
+use crate::expression::{SortKey, language_matches};
+use crate::graphql::plan::{ClassId, OrderKey, Selection};
+
+type Visitor<'v> = &'v mut dyn FnMut(Key) -> Outcome;
+
+fn until_enough(outcome: Outcome) -> Outcome {
+    if let Err(Stop::Enough) = outcome { Ok(()) } else { outcome }
+}
+
+impl<'o> Operands<'o> {
+    /// The sets whose union holds the values, and the classes that these must still be checked for.
+    fn sources<'s>(&self, selection: &'s Selection, node: Key) -> (SmallVec<[Edges<'o>; 1]>, &'s [ClassId]) {
+        match (selection.link, &selection.classes[..]) {
+            (Some(link), classes) => (self.follow(link, node).into_iter().collect(), classes),
+            (None, []) => (smallvec![self.graph.edges(0)], &[]),
+            (None, classes) => (classes.iter().map(|&class| self.classes[class]).collect(), &[]),
+        }
+    }
+
+    /// Visits the values in an order that depends only on the snapshot.
+    fn each(&self, selection: &Selection, node: Key, visit: Visitor) -> Outcome {
+        let (sources, classes) = self.sources(selection, node);
+        let language = sources
+            .first()
+            .filter(|_| !selection.languages.is_empty())
+            .map(|values| self.language(selection, values));
+        let size = sources.iter().map(Edges::len).sum();
+        let candidates =
+            selection.condition.map(|condition| self.candidates(condition, size)).transpose()?.flatten();
+        for (index, source) in sources.iter().enumerate() {
+            let mut offer = |value: Key| {
+                self.step(1)?;
+                let passes = (classes.is_empty()
+                    || classes.iter().any(|&class| self.is_instance(value, class)))
+                    && sources[..index].iter().all(|earlier| earlier.get(value).is_none())
+                    && language.is_none_or(|language| language.is_some_and(|range| self.is_in(value, range)))
+                    && selection.condition.map_or(Ok(true), |condition| self.holds(condition, value))?;
+                if passes { visit(value) } else { Ok(()) }
+            };
+            match candidates.filter(|candidates| candidates.len() < source.len()) {
+                Some(candidates) => {
+                    candidates.iter().copied().filter(|&key| source.get(key).is_some()).try_for_each(offer)?
+                }
+                None => source
+                    .blocks()
+                    .try_for_each(|block| block.keys().iter().try_for_each(|&key| offer(key)))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn tag(&self, value: Key) -> &'o str {
+        self.terms.text(value.into()).filter(|view| view.kind == TermKind::Tagged).map_or("", |view| view.tag)
+    }
+
+    fn is_in(&self, value: Key, language: &str) -> bool {
+        self.tag(value) == language
+    }
+
+    /// The one language to give: of those that match the most preferred range, the first by its tag.
+    fn language(&self, selection: &Selection, values: &Edges) -> Option<&'o str> {
+        selection.languages.iter().find_map(|range| {
+            values.keys().map(|value| self.tag(value)).filter(|tag| language_matches(tag, range)).min()
+        })
+    }
+
+    /// The first value, and whether there are more.
+    #[inline]
+    pub fn single(&self, selection: &Selection, node: Key) -> Outcome<(Option<Key>, bool)> {
+        if let (Some(link), true) = (selection.link, selection.classes.is_empty() && selection.is_plain()) {
+            let values = self.follow(link, node);
+            return Ok(values.map_or((None, false), |values| {
+                (values.block(0).keys().first().copied(), values.len() > 1)
+            }));
+        }
+        let (mut first, mut more) = (None, false);
+        until_enough(self.each(selection, node, &mut |value| {
+            more = *first.get_or_insert(value) != value;
+            if more { Err(Stop::Enough) } else { Ok(()) }
+        }))?;
+        Ok((first, more))
+    }
+
+    pub fn count(&self, selection: &Selection, node: Key) -> Outcome<usize> {
+        let (mut count, (sources, classes)) = (0, self.sources(selection, node));
+        if let ([only], [], true) = (&sources[..], classes, selection.is_plain()) {
+            return Ok(only.len());
+        }
+        self.each(selection, node, &mut |_| {
+            count += 1;
+            Ok(())
+        })?;
+        Ok(count)
+    }
+
+    /// The values of all of `nodes`, and the claim on their memory.
+    pub fn gather(&self, selection: &Selection, nodes: &[Key]) -> Outcome<(Vec<Key>, Reservation<'o>)> {
+        let (mut values, memory) = (Vec::new(), self.terms.budget().reservation());
+        for &node in nodes {
+            self.each(selection, node, &mut |value| {
+                values.push(value);
+                Ok(if values.len() % 4096 == 0 {
+                    memory.grow(4096 * size_of::<Key>())?
+                } else {
+                })
+            })?;
+        }
+        Ok((values, memory))
+    }
+
+    /// Visits the values that `orderBy`, `offset` and `limit` leave.
+    pub fn page(&self, selection: &Selection, node: Key, visit: Visitor) -> Outcome {
+        let end = selection.limit.map_or(usize::MAX, |limit| limit + selection.offset);
+        if !selection.order.is_empty() {
+            let (mut values, memory) = self.gather(selection, &[node])?;
+            memory.grow(values.len() * selection.order.len().min(4) * size_of::<(Option<SortKey>, Key)>())?;
+            self.sort(&mut values, &selection.order, end)?;
+            return values.into_iter().take(end).skip(selection.offset).try_for_each(visit);
+        }
+        let mut seen = 0;
+        until_enough(self.each(selection, node, &mut |value| {
+            seen += 1;
+            if seen > selection.offset && seen <= end {
+                visit(value)?;
+            }
+            if seen < end { Ok(()) } else { Err(Stop::Enough) }
+        }))
+    }
+
+    /// Puts the first `wanted` values in order. A later sort key is read only for values that tie before it.
+    fn sort(&self, values: &mut [Key], keys: &[OrderKey], wanted: usize) -> Outcome {
+        let mut ties = vec![(0..values.len(), 0)];
+        let mut rows = Vec::new();
+        while let Some((range, depth)) = ties.pop() {
+            let Some(key) = keys.get(depth).filter(|_| range.start < wanted) else {
+                values[range].sort_unstable();
+                continue;
+            };
+            rows.clear();
+            // Neighbours often share their sort key, which is then decoded once.
+            let mut last = (None, None);
+            for &value in &values[range.clone()] {
+                self.step(1)?;
+                let term = key.path.iter().try_fold(Some(value), |node, step| match node {
+                    Some(node) => self.single(step, node).map(|(value, more)| value.filter(|_| !more)),
+                    None => Ok(None),
+                })?;
+                if term != last.0 {
+                    last = (term, term.map(|term| SortKey::of(self.terms, term.into())));
+                }
+                rows.push((last.1, value));
+            }
+            let order = |a: &(Option<SortKey>, Key), b: &(Option<SortKey>, Key)| match (&a.0, &b.0) {
+                (Some(a), Some(b)) if key.descending => b.cmp(a),
+                (Some(a), Some(b)) => a.cmp(b),
+                (a, b) => a.is_none().cmp(&b.is_none()),
+            };
+            if wanted - range.start < rows.len() / 2 {
+                let border = *rows.select_nth_unstable_by(wanted - range.start - 1, order).1;
+                rows.retain(|row| order(row, &border) != Ordering::Greater);
+            }
+            rows.sort_unstable_by(order);
+            let mut start = range.start;
+            for run in rows.chunk_by(|a, b| a.0 == b.0) {
+                values[start..].iter_mut().zip(run).for_each(|(value, row)| *value = row.1);
+                ties.extend((run.len() > 1).then_some((start..start + run.len(), depth + 1)));
+                start += run.len();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Selection {
+    /// Whether it keeps every value of its link and classes.
+    #[inline]
+    fn is_plain(&self) -> bool {
+        self.condition.is_none() && self.languages.is_empty()
+    }
+}

@@ -1,0 +1,127 @@
+//! A query in ground-typed, non-redundant normal form (Hartig and Pérez, 2018), with its operands.
+//!
+//! The operand dependency graph of a GraphQL query is a tree of strong components, and this is that tree. A field's
+//! link, class filter and arguments are one component: its [`Selection`]. The fields below it depend on that.
+
+mod arguments;
+mod fields;
+
+use std::cmp::Ordering;
+
+use memchr::memmem::Finder;
+use oxrdf::NamedNode;
+use serde_json::Value as Json;
+
+use super::schema::{Link, TypeId};
+use crate::expression::Regex;
+
+/// Indices into the tables of a [`Plan`].
+pub(super) type ObjectId = usize;
+pub(super) type LinkId = usize;
+pub(super) type ClassId = usize;
+pub(super) type ConditionId = usize;
+
+#[derive(Default)]
+pub(super) struct Plan {
+    /// Selections that are alike share one entry.
+    pub objects: Vec<Object>,
+    pub root: ObjectId,
+    pub links: Vec<Link>,
+    pub classes: Vec<NamedNode>,
+    pub conditions: Vec<Condition>,
+}
+
+/// The fields that are selected on one object type.
+pub(super) struct Object {
+    pub ty: TypeId,
+    pub fields: Vec<Field>,
+    /// Whether a null in a field can make the whole object null.
+    pub fallible: bool,
+}
+
+pub(super) struct Field {
+    pub key: String,
+    /// The key as JSON, with what comes before and after it.
+    pub label: Vec<u8>,
+    pub location: (u64, u64),
+    pub required: bool,
+    /// Whether its value can turn null after a part of it was written.
+    pub fallible: bool,
+    pub action: Action,
+}
+
+pub(super) enum Action {
+    TypeName,
+    Id,
+    One(Selection, Item),
+    List {
+        selection: Selection,
+        item: Item,
+        items_required: bool,
+    },
+    Aggregate(Selection, ObjectId),
+    /// Within an aggregate: its members' values.
+    Summary(Selection, ObjectId),
+    Count,
+    Sum,
+    Average,
+    /// The least or greatest value, and its type.
+    Extreme(Ordering, TypeId),
+    Introspection {
+        name: String,
+        arguments: serde_json::Map<String, Json>,
+        object: Option<ObjectId>,
+    },
+}
+
+/// What is written for each value of a field.
+pub(super) enum Item {
+    Leaf(TypeId),
+    Object(ObjectId),
+    /// The first of these whose class the node has.
+    Abstract(Vec<(ClassId, ObjectId)>),
+}
+
+/// The terms that a field has for a node.
+#[derive(Default)]
+pub(super) struct Selection {
+    /// `None` for a root field.
+    pub link: Option<LinkId>,
+    /// If there are any, a term must be an instance of one.
+    pub classes: Vec<ClassId>,
+    pub condition: Option<ConditionId>,
+    /// If there are any, only the strings in the first one that occurs are kept.
+    pub languages: Vec<String>,
+    pub order: Vec<OrderKey>,
+    pub offset: usize,
+    pub limit: Option<usize>,
+}
+
+pub(super) struct OrderKey {
+    /// The way from an item to the term that it is sorted by.
+    pub path: Vec<Selection>,
+    pub descending: bool,
+}
+
+/// A test on one term.
+pub(super) enum Condition {
+    All(Vec<ConditionId>),
+    Any(Vec<ConditionId>),
+    Not(ConditionId),
+    /// Some term at the other end of the link passes.
+    Linked(LinkId, ConditionId),
+    InstanceOf(Vec<ClassId>),
+    /// Its text, sorted.
+    Texts(Vec<String>),
+    /// Its value as a number, sorted.
+    Numbers(Vec<f64>),
+    Boolean(bool),
+    /// The names of values of this enum.
+    Members(TypeId, Vec<String>),
+    /// How it compares to a number or a string.
+    Compares(Json, fn(Ordering) -> bool),
+    Contains(Box<Finder<'static>>),
+    StartsWith(String),
+    EndsWith(String),
+    Matches(Regex),
+}

@@ -1,0 +1,204 @@
+//! GraphQL through the library: LinGBM, the mapping, data that breaks the schema, and refusals.
+
+mod naive;
+mod random;
+mod refusals;
+
+use serde_json::{Value as Json, json};
+use ternion::{Error, GraphQlRequest, GraphQlSchema, QueryOptions, Store};
+use ternion_bench::lingbm;
+use ternion_tests::shared;
+
+fn respond_to(store: &Store, schema: &GraphQlSchema, request: &GraphQlRequest) -> String {
+    let mut out = Vec::new();
+    match schema.prepare(request) {
+        Ok(query) => {
+            store.snapshot().write_graphql(&query, &QueryOptions::new(), &mut out).map(drop).unwrap()
+        }
+        Err(errors) => return errors.to_json(),
+    }
+    String::from_utf8(out).unwrap()
+}
+
+fn respond(store: &Store, schema: &GraphQlSchema, query: &str) -> Json {
+    serde_json::from_str(&respond_to(store, schema, &GraphQlRequest::new(query))).unwrap()
+}
+
+const SCHEMA: &str = r#"
+"A schema may have a description."
+schema { query: Root }
+type Root { people(lname: String, nr: ID @uri(value: "x:nr"), limit: Int = 50): [Person] pet(id: ID!): Pet all: [Person!]! }
+type Person @uri(value: "<x:Person>") {
+  id: ID!
+  fname: String @uri(value: "x:fname")
+  lname: String! @uri(value: "x:lname")
+  email: String @uri(value: "x:email") @deprecated
+  age: Int @uri(value: "x:age")
+  born: Date @uri(value: "x:born")
+  mood: Mood @uri(value: "x:mood")
+  title: String @uri(value: "x:title") @lang(value: ["de", ""])
+  pets: [Pet] @uri(value: "x:pet")
+}
+extend type Person { knows: [Person!] @uri(value: "x:knows") }
+scalar Date
+enum Mood { glad SAD @uri(value: "x:blue") }
+union Pet = Cat
+type Cat @uri(value: "x:Cat") { id: ID! }
+"#;
+
+fn answer(data: &str, query: &str) -> Json {
+    respond(&crate::store_of(data), &GraphQlSchema::parse(SCHEMA).unwrap(), query)
+}
+
+#[test]
+fn example_3_3_of_the_paper() {
+    let data = r#":p1 a :Person; :lname "Doe"; :fname "Jon"; :email "e1". :p2 a :Person; :lname "Doe"; :fname "Jan".
+                  :p3 a :Person; :lname "Roe"; :fname "Ann"."#;
+    let request = GraphQlRequest::new(r#"{ people(lname: "Doe") { fname email } }"#);
+    assert_eq!(
+        respond_to(&crate::store_of(data), &GraphQlSchema::parse(SCHEMA).unwrap(), &request),
+        r#"{"data":{"people":[{"fname":"Jon","email":"e1"},{"fname":"Jan","email":null}]}}"#
+    );
+}
+
+#[test]
+fn all_lingbm_templates_have_the_naive_answers() {
+    let Some(suite) = shared("suites/lingbm") else { return };
+    let store = ternion_bench::open(&suite.join("sf1.nt.gz")).unwrap();
+    let (schema, resolver) =
+        (GraphQlSchema::parse(lingbm::SCHEMA).unwrap(), naive::Resolver::new(lingbm::SCHEMA, &store));
+    let queries = lingbm::queries(&store, &suite, 3, 1).unwrap();
+    assert_eq!(queries.len(), 16 * 3);
+    for query in queries {
+        let text = query.graphql.unwrap();
+        let found = respond(&store, &schema, &text);
+        assert!(
+            found["errors"].is_null() && naive::matches(&resolver.data(&text), &found["data"]),
+            "{text}\n{found}"
+        );
+    }
+}
+
+#[test]
+fn values_are_chosen_and_matched_by_their_mapping() {
+    let data = r#"PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
+        :a a :Person; :nr 7; :fname "\b😀"@en; :age "07"^^xsd:int; :mood :glad; :title "Dr"@en, "Doktor"@de-AT, "D";
+           :born "2000-01-01T00:30:00+01:00"^^xsd:dateTime.
+        :b a :Person; :mood :blue; :title "Prof"@en, "P"; :age 8; :born "1999-12-31T23:45:00Z"^^xsd:dateTime."#;
+    for (arguments, id) in [
+        ("nr: 7", "x:a"),
+        (r#"where: {fname: {eq: "\b\uD83D\uDE00"}}"#, "x:a"),
+        ("where: {age: {eq: 7}}", "x:a"),
+        ("where: {mood: {ne: glad}}", "x:b"),
+        (r#"where: {title: {matches: "(?i)^pro"}}"#, "x:b"),
+        (r#"where: {born: {gt: "1999-12-31T23:40:00Z"}}"#, "x:b"),
+        ("orderBy: {title: DESC} limit: 1", "x:b"),
+    ] {
+        assert_eq!(
+            answer(data, &format!("{{ people({arguments}) {{ id }} }}")),
+            json!({"data": {"people": [{"id": id}]}}),
+            "{arguments}"
+        );
+    }
+    assert_eq!(
+        answer(data, r#"{ people { mood title en: title(lang: "en") fr: title(lang: "fr") } }"#)["data"]["people"],
+        json!([{"mood": "glad", "title": "Doktor", "en": "Dr", "fr": null}, {"mood": "SAD", "title": "P", "en": "Prof", "fr": null}])
+    );
+}
+
+#[test]
+fn data_that_breaks_the_schema_gives_nulls_and_located_errors() {
+    let data = r#":a a :Person; :fname "A", "B"; :age "old"; :pet :rock; :knows :b."#;
+    let found = answer(data, "{\r\n\tpeople { fname age pets { __typename } knows { lname } } }");
+    assert_eq!(
+        found["data"],
+        json!({"people": [{"fname": null, "age": null, "pets": [null], "knows": null}]})
+    );
+    let expected = [
+        ("several", 11, json!(["people", 0, "fname"])),
+        ("\"old\" is not a value of the type Int", 17, json!(["people", 0, "age"])),
+        ("<x:rock> has none of the classes", 21, json!(["people", 0, "pets", 0])),
+        ("cannot be null", 49, json!(["people", 0, "knows", 0, "lname"])),
+    ];
+    assert_eq!(found["errors"].as_array().unwrap().len(), expected.len());
+    for (error, (cause, column, path)) in found["errors"].as_array().unwrap().iter().zip(expected) {
+        assert!(error["message"].as_str().unwrap().contains(cause), "{error}");
+        assert_eq!((&error["locations"], &error["path"]), (&json!([{"line": 2, "column": column}]), &path));
+    }
+}
+
+#[test]
+fn a_late_null_takes_back_a_response_too_large_to_hold() {
+    let person = |number| format!(":p{number} a :Person; :lname '{}'; :age 'x'. ", "n".repeat(1000));
+    let data: String = (0..3000).map(person).collect();
+    let whole = answer(&data, "{ all { lname age } }");
+    assert_eq!(whole["data"]["all"].as_array().unwrap().len(), 3000);
+    assert_eq!(whole["errors"][100]["message"], "2900 more errors are not listed.");
+    let broken = answer(&(data + ":last a :Person."), "{ all { lname } }");
+    assert_eq!(
+        (&broken["data"], &broken["errors"][0]["path"]),
+        (&Json::Null, &json!(["all", 3000, "lname"]))
+    );
+}
+
+#[test]
+fn variables_fragments_and_operations() {
+    let (store, schema) = (
+        crate::store_of(":a a :Person; :age 1; :lname 'A'. :b a :Person; :age 2."),
+        GraphQlSchema::parse(SCHEMA).unwrap(),
+    );
+    let text = r#"query Other { __typename }
+        query Main($where: PersonWhere, $least: Int = 2, $full: Boolean!, $absent: String) {
+          people(where: {or: {age: {gte: $least}}}, lname: $absent) { ...Age, id @include(if: $full) }
+          chosen: people(where: $where) { lname ... { age } }
+        }
+        fragment Age on Person { age }"#;
+    let variables = json!({"full": false, "where": {"age": {"in": 1}}}).as_object().unwrap().clone();
+    assert_eq!(
+        respond_to(&store, &schema, &GraphQlRequest::new(text).operation_name("Main").variables(variables)),
+        r#"{"data":{"people":[{"age":2}],"chosen":[{"lname":"A","age":1}]}}"#
+    );
+}
+
+#[test]
+fn introspection_shows_types_and_hides_deprecated_fields() {
+    let query = r#"{ __type(name: "Pet") { kind possibleTypes { name } fields { name } }
+        person: __type(name: "Person") { fields { name } all: fields(includeDeprecated: true) { name } } none: __type(name: "X") { name } }"#;
+    let data = &answer("", query)["data"];
+    assert_eq!(data["__type"], json!({"kind": "UNION", "possibleTypes": [{"name": "Cat"}], "fields": null}));
+    let has_email = |list: &str| data["person"][list].as_array().unwrap().contains(&json!({"name": "email"}));
+    assert_eq!((has_email("fields"), has_email("all"), &data["none"]), (false, true, &Json::Null));
+}
+
+#[test]
+fn a_derived_schema_fits_its_data_and_can_be_read_again() {
+    let store = crate::store_of(
+        r#":ann a :Person, <y:Person>; :birth-year 1990; :height 1.7; :knows :bob; :label "Ann"@en, "Anna"@de; :id true; :site :home.
+           :bob a :Person; :height 2; <x:9/> "odd"."#,
+    );
+    let schema =
+        GraphQlSchema::parse(&store.snapshot().graphql_schema(&QueryOptions::new()).unwrap().to_string())
+            .unwrap();
+    let query = r#"{ person(id: "x:ann") { birthYear height label(lang: "de") id_2 site { id } knows { property9 inverseKnows { id } } }
+        allPerson_2 { __typename } allResourceAggregate { count } }"#;
+    let knows = json!({"property9": "odd", "inverseKnows": [{"id": "x:ann"}]});
+    let person = json!({"birthYear": 1990, "height": 1.7, "label": ["Anna"], "id_2": true, "site": {"id": "x:home"}, "knows": knows});
+    let data = json!({"person": person, "allPerson_2": [{"__typename": "Person_2"}], "allResourceAggregate": {"count": 2}});
+    assert_eq!(respond(&store, &schema, query), json!({ "data": data }));
+
+    let (empty, query) = (Store::new(), "{ allResource { id } }");
+    let schema = empty.snapshot().graphql_schema(&QueryOptions::new()).unwrap();
+    assert_eq!(respond(&empty, &schema, query), json!({"data": {"allResource": []}}));
+}
+
+#[test]
+fn a_response_that_grows_exponentially_ends_at_the_deadline() {
+    let store = crate::store_of(":a a :Person; :knows :a, :b. :b :knows :a, :b.");
+    let text = format!("{{ people {}{{ id }}{} }}", "{ knows ".repeat(45), "}".repeat(45));
+    let query = GraphQlSchema::parse(SCHEMA).unwrap().prepare(&GraphQlRequest::new(text)).unwrap();
+    let options = QueryOptions::new().timeout(std::time::Duration::from_millis(20));
+    assert!(matches!(
+        store.snapshot().write_graphql(&query, &options, std::io::sink()),
+        Err(Error::Timeout { .. })
+    ));
+}
