@@ -33,7 +33,7 @@ fn decode_all(bytes: &[u8], label: Option<&str>) -> Result<String> {
         .and_then(|mut input| input.read_to_end(&mut decoded))
         .map_err(|error| error.downcast().unwrap_or_else(|error| Error::io("cannot decode text", error)))?;
     let text = as_utf8(&decoded)?;
-    Ok(if has_foreign_line_ends(&decoded) { with_line_feeds(text) } else { text.into() }.into_owned())
+    Ok(LineEnds::of(&decoded).to_line_feeds(text).into_owned())
 }
 
 pub(super) fn as_utf8(bytes: &[u8]) -> Result<&str, SyntaxError> {
@@ -45,18 +45,31 @@ pub(super) fn as_utf8(bytes: &[u8]) -> Result<&str, SyntaxError> {
     })
 }
 
-/// Whether the text that starts with `head` was saved with CRLF or CR for line ends.
-///
-/// Then a line break inside a long string is one too. In a file of LFs, a CR in a string is data.
-pub(super) fn has_foreign_line_ends(head: &[u8]) -> bool {
-    match memchr::memchr(b'\n', head) {
-        Some(at) => head[..at].ends_with(b"\r"),
-        None => head.contains(&b'\r'),
-    }
+/// How the lines of a file end. The same break inside a long string is a line end too; any other CR there is data.
+#[derive(Clone, Copy)]
+pub(super) enum LineEnds {
+    Lf,
+    CrLf,
+    Cr,
 }
 
-pub(super) fn with_line_feeds(text: &str) -> Cow<'_, str> {
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() }
+impl LineEnds {
+    /// Those of the text that starts with `head`.
+    pub fn of(head: &[u8]) -> Self {
+        match memchr::memchr(b'\n', head) {
+            Some(at) if head[..at].ends_with(b"\r") => Self::CrLf,
+            None if head.contains(&b'\r') => Self::Cr,
+            _ => Self::Lf,
+        }
+    }
+
+    pub fn to_line_feeds(self, text: &str) -> Cow<'_, str> {
+        match self {
+            Self::CrLf if text.contains('\r') => text.replace("\r\n", "\n").into(),
+            Self::Cr if text.contains('\r') => text.replace("\r\n", "\n").replace('\r', "\n").into(),
+            _ => text.into(),
+        }
+    }
 }
 
 /// Decodes by the byte-order mark, else `label`, else the zeros of UTF-16, else the XML declaration, else as UTF-8.

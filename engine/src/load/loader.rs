@@ -8,7 +8,7 @@ use std::path::Path;
 use oxrdf::GraphName;
 
 use super::compression::{Counted, Input, decompress, peek};
-use super::encoding::{decode, has_foreign_line_ends};
+use super::encoding::{LineEnds, decode};
 use super::format::{DataFormat, HEAD, detect};
 use super::lines::Lines;
 use super::options::LoadOptions;
@@ -114,7 +114,7 @@ fn read(staged: &mut Staged, input: Input<'_>, options: &LoadOptions, size: usiz
             pieces::read(Lines::new(format, &document), input, &mut document, size)
         }
         DataFormat::Turtle | DataFormat::TriG => {
-            let syntax = Turtle::new(format, &document, has_foreign_line_ends(&head));
+            let syntax = Turtle::new(format, &document, LineEnds::of(&head));
             pieces::read(syntax, input, &mut document, size)
         }
         DataFormat::RdfXml => rdf_xml::read(input, &mut document),

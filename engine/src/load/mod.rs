@@ -19,6 +19,7 @@ mod staged;
 #[cfg(test)]
 mod tests;
 mod turtle;
+mod xml_literal;
 
 pub(crate) use chunk::Quads;
 pub(crate) use encoding::decode_text;

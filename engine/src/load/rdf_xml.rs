@@ -6,15 +6,18 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use hashbrown::HashMap;
 use memchr::{memchr, memmem};
+use oxrdf::vocab::rdf;
+use oxrdf::{Literal, Term};
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use super::chunk::Chunk;
 use super::compression::Input;
-use super::encoding::{as_utf8, with_line_feeds};
+use super::encoding::{LineEnds, as_utf8};
 use super::loader::read_error;
 use super::pieces::STATEMENT_LIMIT;
 use super::position::Position;
 use super::staged::Document;
+use super::xml_literal::canonical;
 use crate::error::{Error, Result, SyntaxError};
 
 /// The statements in a chunk of a document that is parsed on one thread.
@@ -37,20 +40,30 @@ pub(super) fn parser(format: RdfFormat, document: &Document<'_>) -> RdfParser {
 }
 
 pub(super) fn read(input: Input<'_>, document: &mut Document<'_>) -> Result<()> {
-    let (tag, ended) = (Cell::default(), Cell::new(false));
+    let (tag, ended, in_literal) = (Cell::default(), Cell::new(false), Cell::new(false));
     let feeder = Feeder {
         input: BufReader::new(input),
         ready: Cursor::default(),
         next: Position::default(),
         tag: &tag,
         ended: &ended,
+        in_literal: &in_literal,
         entities: HashMap::new(),
         allowance: FREE_EXPANSION,
     };
     let mut chunk = Chunk::new(document.scope);
     for quad in parser(RdfFormat::RdfXml, document).for_reader(feeder) {
         match quad {
-            Ok(quad) => chunk.push_quad(&quad).map_err(|cause| tag.get().fault(cause))?,
+            Ok(mut quad) => {
+                if let Term::Literal(literal) = &mut quad.object
+                    && literal.datatype() == rdf::XML_LITERAL
+                    && in_literal.get()
+                    && let Some(text) = canonical(literal.value())
+                {
+                    *literal = Literal::new_typed_literal(text, rdf::XML_LITERAL);
+                }
+                chunk.push_quad(&quad).map_err(|cause| tag.get().fault(cause))?;
+            }
             Err(RdfParseError::Io(error)) => return Err(read_error(error)),
             Err(error) if !ended.get() => return Err(tag.get().fault(error.to_string()).into()),
             Err(error) if error.to_string().contains(NOTHING_OPEN) => return document.absorb(chunk),
@@ -72,6 +85,8 @@ struct Feeder<'a, 'b> {
     /// Where the last tag started.
     tag: &'b Cell<Position>,
     ended: &'b Cell<bool>,
+    /// Whether the next XML literal is one that the parser serialises, rather than text with that datatype.
+    in_literal: &'b Cell<bool>,
     /// The expanded size of each declared entity.
     entities: HashMap<String, usize>,
     allowance: usize,
@@ -101,7 +116,7 @@ impl Feeder<'_, '_> {
             return Ok(());
         }
         self.tag.set(self.next);
-        let text = with_line_feeds(as_utf8(&piece).map_err(|fault| self.next.locate(fault))?);
+        let text = LineEnds::Cr.to_line_feeds(as_utf8(&piece).map_err(|fault| self.next.locate(fault))?);
         self.next = self.next.advanced(Position::after(&piece));
         let text = match section.and_then(|(open, close)| Some((open, text[open.len()..].split_once(close)?)))
         {
@@ -109,6 +124,10 @@ impl Feeder<'_, '_> {
             Some((_, (data, after))) => data.replace('&', "&amp;").replace('<', "&lt;") + after,
             None => text.into_owned(),
         };
+        let markup = text.split('>').next().unwrap_or_default();
+        if markup.contains("parseType") || markup.contains("datatype") && markup.contains("XMLLiteral") {
+            self.in_literal.set(markup.contains("parseType"));
+        }
         self.count_entities(&text)?;
         self.ready = Cursor::new(text.into_bytes());
         Ok(())

@@ -11,7 +11,7 @@ use oxrdf::{GraphName, Quad};
 use oxttl::{TriGParser, TurtleParser, TurtleSyntaxError};
 
 use super::chunk::Chunk;
-use super::encoding::{as_utf8, with_line_feeds};
+use super::encoding::{LineEnds, as_utf8};
 use super::format::DataFormat;
 use super::pieces::{Job, Syntax};
 use super::position::Position;
@@ -23,7 +23,7 @@ use crate::error::SyntaxError;
 struct Context {
     trig: bool,
     lenient: bool,
-    foreign_line_ends: bool,
+    line_ends: LineEnds,
     scope: u64,
     base: Option<String>,
     prefixes: Vec<(String, String)>,
@@ -34,11 +34,11 @@ struct Context {
 pub(super) struct Turtle(Arc<Context>);
 
 impl Turtle {
-    pub fn new(format: DataFormat, document: &Document<'_>, foreign_line_ends: bool) -> Self {
+    pub fn new(format: DataFormat, document: &Document<'_>, line_ends: LineEnds) -> Self {
         Self(Arc::new(Context {
             trig: format == DataFormat::TriG,
             lenient: document.options.lenient,
-            foreign_line_ends,
+            line_ends,
             scope: document.scope,
             base: document.options.base.clone(),
             prefixes: Vec::new(),
@@ -120,7 +120,7 @@ impl Context {
     /// The piece's statements, and the context after them.
     fn parse(&self, piece: &[u8], ends_in_graph: bool) -> Result<(Chunk, Self), SyntaxError> {
         let piece = as_utf8(piece)?;
-        let piece = if self.foreign_line_ends { with_line_feeds(piece) } else { piece.into() };
+        let piece = self.line_ends.to_line_feeds(piece);
         // An open graph is reopened under this name, and a last statement with it shows which graph stays open.
         let marker = format!("urn:x-ternion:{:x}", self.scope);
         let opening = if self.graph.is_some() { format!("<{marker}> {{") } else { String::new() };

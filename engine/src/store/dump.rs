@@ -19,7 +19,7 @@ use crate::terms::Terms;
 impl Snapshot {
     /// Writes all graphs. Fails if there are named ones with triples and the format cannot hold them.
     ///
-    /// Only TriG shows empty named graphs, and they do not survive loading.
+    /// Empty named graphs do not survive a dump and a load.
     ///
     /// ```
     /// use ternion::{DataFormat, LoadOptions, Store};

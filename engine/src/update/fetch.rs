@@ -23,7 +23,7 @@ pub(super) fn read(
 ) -> Result<Loader> {
     let url = Url::parse(source.as_str())
         .map_err(|error| Error::Invalid(format!("cannot LOAD {source}: {error}")))?;
-    let (media_type, input): (Option<String>, Box<dyn Read + Send>) = match url.scheme() {
+    let (media_type, input): (_, Box<dyn Read + Send>) = match url.scheme() {
         "file" if !update.local_files => {
             return Err(Error::Forbidden(format!("cannot LOAD {source}: local files may not be read here")));
         }
@@ -34,7 +34,7 @@ pub(super) fn read(
                 .map_err(|error| Error::io(format!("cannot LOAD {source}"), error))?;
             (None, Box::new(file))
         }
-        _ => return Err(Error::Forbidden(format!("cannot LOAD {source}"))),
+        _ => options.remote_access().fetch(source.as_str(), ACCEPT, budget)?,
     };
     let mut how = update.load_options.clone().name(source.as_str()).base(source.as_str());
     if let Some(format) =
