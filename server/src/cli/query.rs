@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use ternion::{Order, QueryForm, QueryOptions, ResultFormat, Snapshot, Store};
+use ternion::{QueryForm, QueryOptions, RemoteAccess, ResultFormat, Snapshot, Store};
 
+use super::evaluation::Evaluation;
 use super::failure::{Failure, Outcome};
 use super::load::{Reading, Target};
 use super::{print, values};
@@ -70,42 +71,6 @@ impl Request {
     }
 }
 
-/// How queries are evaluated, here and in the server.
-#[derive(Args)]
-#[command(next_help_heading = "Evaluation")]
-pub struct Evaluation {
-    /// Make the default graph the union of all graphs
-    #[arg(long)]
-    pub union_default_graph: bool,
-    /// Let SERVICE and LOAD fetch the URLs under this prefix; may be repeated
-    #[arg(long, value_name = "URL-PREFIX")]
-    allow_service: Vec<String>,
-    /// Shape expressions (ShExC) that describe the data, to guide the order of joins
-    #[arg(long, value_name = "FILE")]
-    shex: Option<PathBuf>,
-    /// The strategy that orders the variables of a join
-    #[arg(long, value_name = "STRATEGY", long_help = order_help())]
-    order: Option<Order>,
-    /// The most threads for one query [default: all cores]
-    #[arg(long, value_name = "N")]
-    threads: Option<std::num::NonZeroUsize>,
-}
-
-fn order_help() -> String {
-    let names: Vec<&str> = Order::ALL.iter().map(|order| order.name()).collect();
-    format!("The strategy that orders the variables of a join: {}", names.join(", "))
-}
-
-impl Evaluation {
-    pub fn options(&self, reading: &Reading) -> Outcome<QueryOptions> {
-        let mut options = QueryOptions::new().union_default_graph(self.union_default_graph);
-        options = self.order.into_iter().fold(options, QueryOptions::order);
-        options = self.threads.map(usize::from).into_iter().fold(options, QueryOptions::threads);
-        //REMOTE
-        Ok(options)
-    }
-}
-
 /// The options of a command that runs one request.
 #[derive(Args)]
 struct Running {
@@ -123,7 +88,7 @@ struct Running {
 
 impl Running {
     fn options(&self) -> Outcome<QueryOptions> {
-        let options = self.evaluation.options(&self.reading)?;
+        let options = self.evaluation.options(&self.reading, RemoteAccess::any())?;
         let options = self
             .timeout
             .into_iter()
@@ -168,7 +133,7 @@ impl Query {
         if self.explain {
             let plan = snapshot.explain(&query, &options)?;
             return print(&if self.format == Some(ResultFormat::Json) {
-                plan.to_json().to_string()
+                plan.to_json()
             } else {
                 plan.to_string()
             });

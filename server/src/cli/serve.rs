@@ -9,12 +9,12 @@ use std::time::Duration;
 
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use ternion::Store;
+use ternion::{RemoteAccess, Store};
 use tracing::level_filters::LevelFilter;
 
+use super::evaluation::Evaluation;
 use super::failure::{Failure, Outcome};
 use super::load::{Reading, Target};
-use super::query::Evaluation;
 use super::{tell, values};
 use crate::http::{self, Access, App, Limits, Settings, Token};
 
@@ -127,7 +127,7 @@ fn origin(text: &str) -> Result<String, String> {
 impl Serve {
     pub fn run(self) -> Outcome {
         let settings = Settings {
-            options: self.evaluation.options(&self.reading)?,
+            options: self.evaluation.options(&self.reading, RemoteAccess::none())?,
             union_default_graph: self.evaluation.union_default_graph,
             access: self.access.access(self.bind, &self.reading)?,
             limits: self.limits.limits()?,

@@ -84,12 +84,9 @@ impl App {
         }
         (route.handler)(self, exchange, caller)
     }
-}
 
-impl Service for App {
-    fn answer(&self, exchange: &mut Exchange<'_>) {
+    fn answer_by(&self, route: Option<&Route>, exchange: &mut Exchange<'_>) {
         let began = Instant::now();
-        let route = Route::find(exchange.request.uri.path());
         let problem = contain(|| self.dispatch(route, exchange)).err();
         let aborted =
             problem.is_some() && exchange.status.is_some() && exchange.request.method != Method::HEAD;
@@ -113,6 +110,12 @@ impl Service for App {
             Some(cause) if status != StatusCode::OK => tracing::info!("{line} {cause:?}"),
             _ => tracing::info!("{line}"),
         }
+    }
+}
+
+impl Service for App {
+    fn answer(&self, exchange: &mut Exchange<'_>) {
+        self.answer_by(Route::find(exchange.request.uri.path()), exchange);
     }
 }
 
@@ -143,5 +146,78 @@ fn report(route: Option<&Route>, problem: &Problem, exchange: &mut Exchange<'_>)
         exchange.respond(problem.status, JSON, problem.message.clone());
     } else {
         exchange.respond(problem.status, TEXT, format!("{}\n", problem.message));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::net::{TcpListener, TcpStream};
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use super::*;
+    use crate::http::transport::Listener;
+
+    /// The server, with one more route.
+    struct Faulty(App);
+
+    impl Service for Faulty {
+        fn answer(&self, exchange: &mut Exchange<'_>) {
+            let handler = |app: &App, exchange: &mut Exchange<'_>, _| {
+                app.admission.write(exchange.peer, &app.options, None, |_| {
+                    let _transaction = app.store.transaction()?;
+                    panic!("in the middle of a transaction")
+                })
+            };
+            let faulty = Route { path: "/fault", methods: "POST", is_public: true, handler };
+            self.0.answer_by(Route::find(exchange.request.uri.path()).or(Some(&faulty)), exchange);
+        }
+    }
+
+    /// The statuses of updates sent to these paths, on one connection. The socket is on loopback in any case.
+    fn statuses(loopback: bool, paths: &[&str]) -> Vec<String> {
+        let (origins, hosts) = Default::default();
+        let access =
+            Access { write_token: None, read_token: None, read_only: false, loopback, origins, hosts };
+        let (size, client_timeout) = (1 << 20, Duration::from_secs(60));
+        let limits = Limits {
+            timeout: Some(client_timeout),
+            total_memory: size as usize,
+            query_memory: size as usize,
+            max_request: size,
+            max_upload: size,
+            max_heavy: 1,
+            max_queued: 1,
+            max_connections: 1,
+            client_timeout,
+        };
+        let settings = Settings { options: QueryOptions::new(), union_default_graph: false, access, limits };
+        let socket = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = socket.local_addr().unwrap();
+        let service = Arc::new(Faulty(App::new(Store::new(), settings, address)));
+        Listener::start(socket, Arc::<Faulty>::downgrade(&service), 1, client_timeout).unwrap();
+
+        let (mut client, mut replies) = (TcpStream::connect(address).unwrap(), String::new());
+        for path in paths {
+            let rest = "Content-Type: application/sparql-update\r\nContent-Length: 9\r\n\r\nCLEAR ALL";
+            client
+                .write_all(format!("POST {path} HTTP/1.1\r\nHost: localhost\r\n{rest}").as_bytes())
+                .unwrap();
+        }
+        client.write_all(b"GET /health HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n").unwrap();
+        client.read_to_string(&mut replies).unwrap();
+        assert_eq!(service.0.admission.writes.load(), (0, 0));
+        replies.split("HTTP/1.1 ").skip(1).map(|reply| reply[..3].to_owned()).collect()
+    }
+
+    #[test]
+    fn a_panic_costs_one_request() {
+        assert_eq!(statuses(true, &["/fault", "/update"]), ["500", "204", "200"]);
+    }
+
+    #[test]
+    fn off_loopback_writes_are_off_without_a_token() {
+        assert_eq!(statuses(false, &["/update", "/sparql", "/store?default"]), ["403", "403", "403", "200"]);
     }
 }

@@ -120,7 +120,7 @@ fn run_query(app: &App, exchange: &mut Exchange<'_>, request: &Request) -> Resul
         let (as_json, content_type) = choose(exchange, parameters, PLANS)?;
         return app.admission.read(exchange, text, &options, timeout, |exchange, options| {
             let plan = app.store.snapshot().explain(&query, options)?;
-            let body = if as_json { plan.to_json().to_string() } else { plan.to_string() };
+            let body = if as_json { plan.to_json() } else { plan.to_string() };
             exchange.respond(StatusCode::OK, content_type, body);
             Ok(())
         });
