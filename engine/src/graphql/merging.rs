@@ -95,9 +95,11 @@ impl<'s, 'a> Merging<'s, 'a> {
             if !together || objects.len() > 1 {
                 self.check_within(group, false)?;
             }
-            for index in 0..if together { objects.len().max(1) } else { 0 } {
+            // With no object type among the parents, any stands for it.
+            objects.resize(if together { objects.len().max(1) } else { 0 }, group[0].parent);
+            for object in objects {
                 let meets = |each: &&Use| {
-                    self.schema.types[each.parent].kind != Kind::Object || each.parent == objects[index]
+                    self.schema.types[each.parent].kind != Kind::Object || each.parent == object
                 };
                 let meeting: Vec<_> = group.iter().filter(meets).copied().collect();
                 compare(&meeting, "are different fields", |a, b| a.node.name == b.node.name)?;

@@ -6,7 +6,7 @@ use ternion::{Error, ShexSchema};
 fn read_all(folder: &str) -> Option<Vec<(String, ternion::Result<ShexSchema>)>> {
     let files = std::fs::read_dir(ternion_tests::shared(&format!("suites/shex/{folder}"))?).unwrap();
     let read = |path: std::path::PathBuf| {
-        let text = ternion::decode_text(&std::fs::read(&path).unwrap());
+        let text = ternion::decode_text(std::fs::read(&path).unwrap());
         (path.file_stem().unwrap().display().to_string(), text.and_then(|text| ShexSchema::parse(&text)))
     };
     Some(files.map(|file| read(file.unwrap().path())).collect())

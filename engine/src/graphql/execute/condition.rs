@@ -96,7 +96,7 @@ impl Operands<'_> {
         let result = self.holds(id, term)?;
         let mut results = results.borrow_mut();
         results.insert(term, result);
-        if results.len() % 1024 == 0 {
+        if results.len().is_multiple_of(1024) {
             self.memory.grow(1024 * 16)?;
         }
         Ok(result)

@@ -111,10 +111,10 @@ impl<'o> Operands<'o> {
         for &node in nodes {
             self.each(selection, node, &mut |value| {
                 values.push(value);
-                Ok(if values.len() % 4096 == 0 {
-                    memory.grow(4096 * size_of::<Key>())?
-                } else {
-                })
+                if values.len().is_multiple_of(4096) {
+                    memory.grow(4096 * size_of::<Key>())?;
+                }
+                Ok(())
             })?;
         }
         Ok((values, memory))
