@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use ternion::{QueryForm, QueryOptions, RemoteAccess, ResultFormat, Snapshot, Store};
+use ternion::{
+    GraphQlRequest, GraphQlSchema, QueryForm, QueryOptions, RemoteAccess, ResultFormat, Snapshot, Store,
+};
 
 use super::evaluation::Evaluation;
 use super::failure::{Failure, Outcome};
@@ -172,5 +174,84 @@ impl Update {
         let update = update.local_files(true).load_options(self.running.reading.options());
         let options = self.running.options()?;
         Ok(Store::open_existing(&self.store)?.run_update(&update, &options)?)
+    }
+}
+
+/// The option that names a GraphQL schema.
+#[derive(Args)]
+pub struct SchemaFile {
+    /// A GraphQL schema that maps types and fields to IRIs [default: derived from the data]
+    #[arg(long, value_name = "FILE")]
+    graphql_schema: Option<PathBuf>,
+}
+
+impl SchemaFile {
+    pub fn read(&self, reading: &Reading) -> Outcome<Option<GraphQlSchema>> {
+        let read =
+            |path: &PathBuf| values::parse_file(path, reading.encoding.as_deref(), GraphQlSchema::parse);
+        self.graphql_schema.as_ref().map(read).transpose()
+    }
+}
+
+/// Answer a GraphQL query
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  ternion graphql --data people.ttl '{ __schema { queryType { fields { name } } } }'
+  ternion graphql --store db --graphql-schema schema.graphql --file query.graphql --variables '{\"n\": 3}'")]
+pub struct GraphQl {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    request: Request,
+    #[command(flatten)]
+    schema: SchemaFile,
+    /// The values of the query's variables, as a JSON object
+    #[arg(long, value_name = "JSON", value_parser = |text: &str| serde_json::from_str::<Variables>(text))]
+    variables: Option<Variables>,
+    /// Which of several operations to run
+    #[arg(long, value_name = "NAME")]
+    operation: Option<String>,
+    #[command(flatten)]
+    running: Running,
+}
+
+type Variables = serde_json::Map<String, serde_json::Value>;
+
+impl GraphQl {
+    pub fn run(self) -> Outcome {
+        let reading = &self.running.reading;
+        let request = self.request.parse(reading, |text, _| Ok(GraphQlRequest::new(text)))?;
+        let request = self.variables.into_iter().fold(request, GraphQlRequest::variables);
+        let request = self.operation.into_iter().fold(request, GraphQlRequest::operation_name);
+        let (schema, options) = (self.schema.read(reading)?, self.running.options()?);
+        let (_store, snapshot) = self.source.open(reading)?;
+        let schema = schema.map_or_else(|| snapshot.graphql_schema(&options), Ok)?;
+        let query = schema.prepare(&request).map_err(|errors| Failure::input(errors.to_string()))?;
+        let errors = snapshot.write_graphql(&query, &options, io::stdout())?;
+        print("")?;
+        if errors > 0 {
+            Err(Failure::input(format!("the response lists {errors} field errors")))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Print the GraphQL schema that the data gives, as a start for one's own
+#[derive(Args)]
+#[command(after_help = "Example:\n  ternion schema --store db > schema.graphql")]
+pub struct Schema {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    running: Running,
+}
+
+impl Schema {
+    pub fn run(self) -> Outcome {
+        let options = self.running.options()?;
+        let (_store, snapshot) = self.source.open(&self.running.reading)?;
+        print(&snapshot.graphql_schema(&options)?.to_string())
     }
 }

@@ -15,6 +15,7 @@ use tracing::level_filters::LevelFilter;
 use super::evaluation::Evaluation;
 use super::failure::{Failure, Outcome};
 use super::load::{Reading, Target};
+use super::query::SchemaFile;
 use super::{tell, values};
 use crate::http::{self, Access, App, Limits, Settings, Token};
 
@@ -35,6 +36,8 @@ pub struct Serve {
     /// The address and port to listen on; port 0 picks a free one
     #[arg(long, short, value_name = "ADDRESS", default_value = "127.0.0.1:9080", value_parser = address)]
     bind: SocketAddr,
+    #[command(flatten)]
+    schema: SchemaFile,
     /// What to log: off, error, warn, info (each request) or debug
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     pub log: LevelFilter,
@@ -129,6 +132,7 @@ impl Serve {
         let settings = Settings {
             options: self.evaluation.options(&self.reading, RemoteAccess::none())?,
             union_default_graph: self.evaluation.union_default_graph,
+            schema: self.schema.read(&self.reading)?,
             access: self.access.access(self.bind, &self.reading)?,
             limits: self.limits.limits()?,
         };

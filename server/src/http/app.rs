@@ -7,14 +7,14 @@ use std::time::Instant;
 use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, StatusCode};
-use ternion::{QueryOptions, Store};
+use ternion::{GraphQlErrors, GraphQlSchema, QueryOptions, Store};
 
 use super::access::Access;
 use super::admission::{Admission, Limits};
 use super::metrics::Metrics;
 use super::negotiate::{JSON, TEXT};
 use super::problem::Problem;
-use super::routes::Route;
+use super::routes::{Route, Schemas};
 use super::transport::{Exchange, Service};
 use crate::logging::take_panic;
 
@@ -24,6 +24,7 @@ pub struct Settings {
     pub options: QueryOptions,
     /// What `options` say about the default graph.
     pub union_default_graph: bool,
+    pub schema: Option<GraphQlSchema>,
     pub access: Access,
     pub limits: Limits,
 }
@@ -32,6 +33,7 @@ pub struct App {
     pub(super) store: Store,
     pub(super) options: QueryOptions,
     pub(super) union_default_graph: bool,
+    pub(super) schemas: Schemas,
     pub(super) access: Access,
     pub(super) admission: Admission,
     pub(super) metrics: Metrics,
@@ -40,9 +42,18 @@ pub struct App {
 
 impl App {
     pub fn new(store: Store, settings: Settings, address: SocketAddr) -> Self {
-        let Settings { options, union_default_graph, access, limits } = settings;
+        let Settings { options, union_default_graph, schema, access, limits } = settings;
         let (admission, metrics) = (Admission::new(limits), Metrics::default());
-        Self { store, options, union_default_graph, access, admission, metrics, address }
+        Self {
+            store,
+            options,
+            union_default_graph,
+            schemas: Schemas::new(schema),
+            access,
+            admission,
+            metrics,
+            address,
+        }
     }
 
     pub(super) fn limits(&self) -> &Limits {
@@ -143,7 +154,7 @@ fn report(route: Option<&Route>, problem: &Problem, exchange: &mut Exchange<'_>)
         _ => {}
     }
     if route.is_some_and(|route| route.path == "/graphql") {
-        exchange.respond(problem.status, JSON, problem.message.clone());
+        exchange.respond(problem.status, JSON, GraphQlErrors::new(problem.message.clone()).to_json());
     } else {
         exchange.respond(problem.status, TEXT, format!("{}\n", problem.message));
     }
@@ -192,7 +203,13 @@ mod tests {
             max_connections: 1,
             client_timeout,
         };
-        let settings = Settings { options: QueryOptions::new(), union_default_graph: false, access, limits };
+        let settings = Settings {
+            options: QueryOptions::new(),
+            union_default_graph: false,
+            schema: None,
+            access,
+            limits,
+        };
         let socket = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = socket.local_addr().unwrap();
         let service = Arc::new(Faulty(App::new(Store::new(), settings, address)));

@@ -1,9 +1,13 @@
 //! The table of routes, and one module for each protocol.
 
 mod graph_store;
+mod graphql;
 mod sparql;
 mod status;
 mod upload;
+mod workbench;
+
+pub(super) use graphql::Schemas;
 
 use super::access::Caller;
 use super::app::App;
@@ -30,6 +34,7 @@ const ALL: &str = "GET, HEAD, POST, PUT, DELETE, OPTIONS";
 const ROUTES: &[Route] = &[
     Route { path: "/sparql", methods: GET_OR_POST, is_public: false, handler: sparql::query_or_update },
     Route { path: "/health", methods: GET, is_public: true, handler: status::health },
+    Route { path: "/graphql", methods: GET_OR_POST, is_public: false, handler: graphql::answer },
     Route { path: "/update", methods: "POST, OPTIONS", is_public: false, handler: sparql::update },
     Route { path: "/stream", methods: GET_OR_POST, is_public: false, handler: sparql::stream },
     Route { path: "/count", methods: GET_OR_POST, is_public: false, handler: sparql::count },
@@ -37,6 +42,8 @@ const ROUTES: &[Route] = &[
     Route { path: "/store/*", methods: ALL, is_public: false, handler: graph_store::answer },
     Route { path: "/metrics", methods: GET, is_public: false, handler: status::metrics },
     Route { path: "/info", methods: GET, is_public: false, handler: status::info },
+    Route { path: "/", methods: GET, is_public: true, handler: workbench::file },
+    Route { path: "/workbench/*", methods: GET, is_public: true, handler: workbench::file },
 ];
 
 impl Route {

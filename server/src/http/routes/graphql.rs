@@ -1,0 +1,88 @@
+//! GraphQL over HTTP.
+
+use hyper::{Method, StatusCode};
+use parking_lot::Mutex;
+use ternion::{GraphQlRequest, GraphQlSchema, QueryOptions, Snapshot};
+
+use crate::http::access::Caller;
+use crate::http::app::App;
+use crate::http::negotiate::{JSON, Offer, TEXT, choose};
+use crate::http::parameters::{Body, Parameters, text_type, unsupported};
+use crate::http::problem::Problem;
+use crate::http::transport::Exchange;
+
+/// The status of a request that is well formed and cannot be run.
+const RESPONSES: &[Offer<StatusCode>] = &[
+    (StatusCode::OK, JSON, &[]),
+    (StatusCode::BAD_REQUEST, "application/graphql-response+json; charset=utf-8", &[]),
+];
+
+/// The schema that was given, or else the one that was last derived from the data.
+pub(in crate::http) enum Schemas {
+    Given(GraphQlSchema),
+    Derived(Mutex<Option<(u64, GraphQlSchema)>>),
+}
+
+impl Schemas {
+    pub fn new(given: Option<GraphQlSchema>) -> Self {
+        given.map_or_else(|| Self::Derived(Mutex::new(None)), Self::Given)
+    }
+
+    fn of(&self, snapshot: &Snapshot, options: &QueryOptions) -> ternion::Result<GraphQlSchema> {
+        let last = match self {
+            Self::Given(schema) => return Ok(schema.clone()),
+            Self::Derived(last) => last,
+        };
+        if let Some((_, schema)) = last.lock().as_ref().filter(|(version, _)| *version == snapshot.version())
+        {
+            return Ok(schema.clone());
+        }
+        snapshot
+            .graphql_schema(options)
+            .inspect(|schema| *last.lock() = Some((snapshot.version(), schema.clone())))
+    }
+}
+
+pub(super) fn answer(app: &App, exchange: &mut Exchange<'_>, _: Caller) -> Result<(), Problem> {
+    let parameters = Parameters::of_url(exchange)?;
+    let (is_post, timeout) = (exchange.request.method == Method::POST, parameters.timeout()?);
+    if !is_post && parameters.flag("sdl")? == Some(true) {
+        return app.admission.read(exchange, "sdl", &app.options, timeout, |exchange, options| {
+            let schema = app.schemas.of(&app.store.snapshot(), options)?;
+            exchange.respond(StatusCode::OK, TEXT, schema.to_string());
+            Ok(())
+        });
+    }
+    let (refusal, content_type) = choose(exchange, &parameters, RESPONSES)?;
+    let (request, text, _body) = if is_post {
+        let media_type = text_type(exchange)?;
+        if media_type != JSON && media_type != "application/graphql" {
+            return Err(unsupported(format!("the Content-Type {media_type:?} is not application/json")));
+        }
+        let mut body = Body::read(exchange, &app.admission)?;
+        let text = body.take_text()?;
+        let request = if media_type == JSON {
+            GraphQlRequest::from_json(text.as_bytes())?
+        } else {
+            GraphQlRequest::new(&text)
+        };
+        (request, text, Some(body))
+    } else {
+        (GraphQlRequest::from_parameters(parameters.pairs())?, exchange.request.uri.to_string(), None)
+    };
+    app.admission.read(exchange, &text, &app.options, timeout, |exchange, options| {
+        let snapshot = app.store.snapshot();
+        match app.schemas.of(&snapshot, options)?.prepare(&request) {
+            Ok(query) => {
+                let mut output = exchange.output(content_type);
+                snapshot.write_graphql(&query, options, &mut output).map(|_| output.finish())?;
+            }
+            Err(errors) if errors.is_mutation() && !is_post => {
+                exchange.set_header(hyper::header::ALLOW, "POST");
+                exchange.respond(StatusCode::METHOD_NOT_ALLOWED, content_type, errors.to_json());
+            }
+            Err(errors) => exchange.respond(refusal, content_type, errors.to_json()),
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,98 @@
+// What the store holds, as far as the editor and the overview need to know: asked once, and again after a write.
+
+import { anywhere, graphql, info, select } from "./api.js";
+import { parseTerm, WELL_KNOWN } from "./terms.js";
+
+/** @import { Prefixes } from "./terms.js" */
+/** @typedef {{term: string, iri: string, count: number}} Counted A term as it was written, and its IRI if it is one. */
+/** @typedef {{name: string | null, kind: string, ofType?: TypeReference | null}} TypeReference */
+/** @typedef {{name: string, type: TypeReference, args: {name: string, type: TypeReference}[]}} Field */
+/** @typedef {{name: string, fields: Field[] | null, inputFields: Field["args"] | null}} Type */
+
+/** The most classes, predicates or graphs that are listed. */
+export const MOST = 1000;
+
+/** Fires `change` when the store has been written to from this page. */
+export const store = new EventTarget();
+
+/**
+ * @template T
+ * @param {() => Promise<T>} ask
+ * @returns {() => Promise<T>} Remembers a success until the store changes.
+ */
+function remembered(ask) {
+  /** @type {Promise<T> | undefined} */
+  let answer;
+  store.addEventListener("change", () => {
+    answer = undefined;
+  });
+  return () => {
+    answer ??= ask().catch((error) => {
+      answer = undefined;
+      throw error;
+    });
+    return answer;
+  };
+}
+
+/**
+ * @param {string} pattern
+ * @returns {Promise<Counted[]>} The most frequent values of its `?x`.
+ */
+export async function counted(pattern) {
+  const rows = await select(`SELECT ?x (COUNT(*) AS ?n) { ${pattern} } GROUP BY ?x ORDER BY DESC(?n) ?x LIMIT ${MOST}`);
+  return rows.map(([term, count]) => ({
+    term,
+    iri: term[0] === "<" ? parseTerm(term).value : "",
+    count: Number(count),
+  }));
+}
+
+export const sizes = remembered(info);
+
+export const vocabulary = remembered(async () => {
+  const scope = (await sizes()).namedGraphs ? anywhere : String;
+  const [classes, predicates] = await Promise.all([counted(scope("?s a ?x")), counted(scope("?s ?x ?o"))]);
+  return { classes, predicates, prefixes: namePrefixes([...predicates, ...classes]) };
+});
+
+/**
+ * Adds to the well-known prefixes one for each other namespace, named after its last word.
+ * @param {Counted[]} terms
+ * @returns {Prefixes}
+ */
+function namePrefixes(terms) {
+  const prefixes = new Map(WELL_KNOWN);
+  const namespaces = new Set(terms.map(({ iri }) => iri.match(/^[^\s<>"{}|^`\\]*[/#]/)?.[0] ?? ""));
+  for (const namespace of [...namespaces]
+    .filter((iri) => iri && ![...WELL_KNOWN.values()].includes(iri))
+    .slice(0, 50)) {
+    const words = namespace.toLowerCase().match(/[a-z][a-z0-9]+/g) ?? [];
+    const telling = words.filter((word) => !/^(https?|www|org|com|net|owl|rdfs?|ttl|ns)$/.test(word));
+    const name = [...telling.reverse(), `ns${prefixes.size}`].find((word) => !prefixes.has(word));
+    if (name) prefixes.set(name, namespace);
+  }
+  return prefixes;
+}
+
+/** The prefixes for showing terms. Without the store's own, the well-known ones do. */
+export async function knownPrefixes() {
+  return (await vocabulary().catch(() => ({ prefixes: WELL_KNOWN }))).prefixes;
+}
+
+export const schema = remembered(async () => {
+  const type = "type { name kind ofType { name kind ofType { name kind ofType { name kind } } } }";
+  const types = `types { name fields { name ${type} args { name ${type} } } inputFields { name ${type} } }`;
+  const { data } = await (await graphql(`{ __schema { queryType { name } ${types} } }`)).json();
+  /** @type {Map<string, Type>} */
+  const byName = new Map(data.__schema.types.map((/** @type {Type} */ type) => [type.name, type]));
+  return { types: byName, root: /** @type {string} */ (data.__schema.queryType.name) };
+});
+
+/**
+ * @param {TypeReference} type
+ * @returns {string} The name inside any lists.
+ */
+export function namedType(type) {
+  return type.name ?? (type.ofType ? namedType(type.ofType) : "");
+}
