@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use ternion_bench::{analytics, api, lingbm, open, race, shapes, wdbench, workload};
+use ternion_bench::{analytics, api, lingbm, open, race, shapes, storage, wdbench, workload};
 
 /// Generates data and queries, and races Ternion against other stores.
 #[derive(Parser)]
@@ -22,6 +22,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    Storage(storage::Command),
     /// Runs a workload on several stores over HTTP, one at a time, and checks their answers.
     Race {
         #[command(flatten)]
@@ -91,6 +93,7 @@ fn print(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()
 fn main() -> Result<()> {
     let Cli { command, shared, seed } = Cli::parse();
     match command {
+        Command::Storage(command) => command.run(seed),
         Command::Analytics(options) => options.run(&shared, seed),
         Command::ApiCalls(instances) => api::run(instances.instances, seed),
         Command::Race { race, workload } => race.run(workload::read(&workload)?, None),
