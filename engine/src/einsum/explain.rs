@@ -11,6 +11,7 @@ impl<'a> Einsum<'a> {
             (kind, label, &self.items[item].reads, self.items[item].slice().map(|slice| slice.node.len()))
         });
         report.add_component(operands.collect());
+        report.advise(&self.items.iter().filter_map(|item| Some(item.slice()?.pattern)).collect::<Vec<_>>());
         let mut inside: Vec<_> =
             (self.items.iter())
                 .map(|item| {

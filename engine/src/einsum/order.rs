@@ -29,7 +29,8 @@ pub enum Order {
     PathsFirst,
     /// Like [`PathsFirst`](Self::PathsFirst), but a path from a constant is searched once; RPC.
     PathsFirstMaterialised,
-    /// The order that the ranks of a ShEx schema give, without a look at the data.
+    /// The order that the ranks of a ShEx schema give, without a look at the data. With no schema, it is that
+    /// of the triple patterns as they are written.
     Shex,
     /// The order that a seeded shuffle of the triple patterns gives: a baseline for benchmarks.
     Random(u64),

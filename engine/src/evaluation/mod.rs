@@ -153,6 +153,7 @@ impl<'a> Evaluation<'a> {
             dataset: &dataset,
             merges: &merges,
             order: options.order,
+            shex: options.shex.as_ref(),
             names: &query.variables,
             parameters: self.parameters()?,
             tables,
@@ -164,7 +165,7 @@ impl<'a> Evaluation<'a> {
         caught(work(&plan, &scope))?;
         if let Some(explanation) = self.explanation {
             let explanation = &mut *explanation.lock();
-            let steps = plan.trace(&mut Report::new(query, explanation));
+            let steps = plan.trace(&mut Report::new(query, options.shex.as_ref(), explanation));
             explanation.steps.extend(steps);
             explanation.work += context.steps();
         }

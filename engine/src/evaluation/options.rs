@@ -8,6 +8,7 @@ use crate::algebra::Dataset;
 use crate::budget::{Budget, Cancellation, MemoryPool};
 use crate::einsum::Order;
 use crate::remote::RemoteAccess;
+use crate::shex::exports::ShexSchema;
 
 /// How to run a query. By default it has no limits, and uses the cores that are idle.
 #[derive(Clone, Debug)]
@@ -23,6 +24,7 @@ pub struct QueryOptions {
     pub(crate) union_default_graph: bool,
     pub(super) dataset: Option<Dataset>,
     pub(crate) parameters: Vec<(String, Term)>,
+    pub(super) shex: Option<ShexSchema>,
     remote: RemoteAccess,
 }
 
@@ -40,6 +42,7 @@ impl QueryOptions {
             union_default_graph: false,
             dataset: None,
             parameters: Vec::new(),
+            shex: None,
             remote: RemoteAccess::any(),
         }
     }
@@ -69,6 +72,12 @@ impl QueryOptions {
     /// How the join chooses its next variable.
     pub fn order(self, order: Order) -> Self {
         Self { order, ..self }
+    }
+
+    /// A schema of the data, from which [`Order::Shex`] takes its order and explanations take advice. It never
+    /// changes an answer.
+    pub fn shex(self, schema: ShexSchema) -> Self {
+        Self { shex: Some(schema), ..self }
     }
 
     /// Lets a long query use this many threads, whether or not the cores are idle.

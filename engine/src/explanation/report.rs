@@ -5,9 +5,11 @@ use oxrdf::Term;
 use super::{Explanation, OperandTrace};
 use crate::algebra::{Path, Place, Query, Var};
 use crate::bitset::VarSet;
+use crate::shex::exports::ShexSchema;
 
 pub(crate) struct Report<'a> {
     query: &'a Query,
+    shex: Option<&'a ShexSchema>,
     pub explanation: &'a mut Explanation,
     /// The operands that the next ones depend on, with their variables.
     earlier: Vec<(usize, VarSet)>,
@@ -19,8 +21,8 @@ pub(crate) struct Report<'a> {
 const MOST_DEPENDENCIES: usize = 10_000;
 
 impl<'a> Report<'a> {
-    pub fn new(query: &'a Query, explanation: &'a mut Explanation) -> Self {
-        Self { query, explanation, earlier: Vec::new(), in_step: false }
+    pub fn new(query: &'a Query, shex: Option<&'a ShexSchema>, explanation: &'a mut Explanation) -> Self {
+        Self { query, shex, explanation, earlier: Vec::new(), in_step: false }
     }
 
     /// Adds operands that depend on each other, and on those before them: a strong component.
@@ -44,6 +46,17 @@ impl<'a> Report<'a> {
             let variables = vars.iter().map(|var| self.var(var)).collect();
             self.explanation.operands.push(OperandTrace { kind, label, variables, size, component });
             self.earlier.push((id, vars.clone()));
+        }
+    }
+
+    /// Adds what a schema has to say about the triple patterns of one join.
+    pub fn advise(&mut self, patterns: &[&[Place; 3]]) {
+        let notes =
+            self.shex.map(|schema| schema.notes(patterns, &|place| self.place(place))).unwrap_or_default();
+        for note in notes {
+            if !self.explanation.notes.contains(&note) {
+                self.explanation.notes.push(note);
+            }
         }
     }
 

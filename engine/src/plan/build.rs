@@ -149,9 +149,21 @@ fn join<'a>(draft: &Draft<'a>, live: &VarSet, mode: Mode) -> Result<Einsum<'a>> 
 
 /// The order of variables under the strategies that fix it: as they appear in the ranked triple patterns.
 fn priority(scope: &Scope, items: &[Item]) -> Vec<Var> {
-    let Order::Random(seed) = scope.setting.order else { return Vec::new() };
-    let mut slices: Vec<_> = items.iter().filter_map(Item::slice).collect();
-    fastrand::Rng::with_seed(seed).shuffle(&mut slices);
+    let written = || items.iter().filter_map(Item::slice).collect::<Vec<_>>();
+    let slices = match (scope.setting.order, scope.setting.shex) {
+        (Order::Random(seed), _) => {
+            let mut slices = written();
+            fastrand::Rng::with_seed(seed).shuffle(&mut slices);
+            slices
+        }
+        (Order::Shex, Some(schema)) => {
+            let slices = written();
+            let ranking = schema.rank(&slices.iter().map(|slice| slice.pattern).collect::<Vec<_>>());
+            ranking.order.into_iter().map(|index| slices[index]).collect()
+        }
+        (Order::Shex, None) => written(),
+        _ => Vec::new(),
+    };
     slices.iter().flat_map(|slice| slice.vars.iter().copied()).collect()
 }
 

@@ -11,6 +11,7 @@ use crate::einsum::Order;
 use crate::expression::Environment;
 use crate::flow::Context;
 use crate::remote::Calls;
+use crate::shex::exports::ShexSchema;
 
 /// What is the same throughout a query.
 pub(crate) struct Setting<'a> {
@@ -19,6 +20,7 @@ pub(crate) struct Setting<'a> {
     pub dataset: &'a Dataset<'a>,
     pub merges: &'a Merges<'a>,
     pub order: Order,
+    pub shex: Option<&'a ShexSchema>,
     /// The names of the variables.
     pub names: &'a [String],
     /// One row that binds the query's parameters.
