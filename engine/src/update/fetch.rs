@@ -48,7 +48,13 @@ pub(super) fn read(
     let mut loader = Loader::new();
     match loader.read(Watched { input, budget }, &how) {
         Err(error @ Error::Io { .. }) if url.scheme() != "file" => Err(Error::Remote(error.to_string())),
-        result => result.map(|_| loader),
+        Err(error) => Err(error),
+        Ok(report) => {
+            if let Some(first) = report.faults.first() {
+                tracing::warn!("LOAD skipped {} invalid lines, first: {first}", report.skipped);
+            }
+            Ok(loader)
+        }
     }
 }
 

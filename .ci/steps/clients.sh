@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Runs SPARQLWrapper, rdflib and Comunica against the server.
+set -euo pipefail
+tools=$PWD/target/clients
+
+if ! python3 -m venv "$tools" 2>/dev/null; then
+  apt-get update -qq && apt-get install -qq -y python3-venv
+  python3 -m venv "$tools"
+fi
+"$tools/bin/pip" install --quiet --disable-pip-version-check -r tests/clients/requirements.txt
+npm install --prefix "$tools" --silent --no-audit --no-fund --ignore-scripts @comunica/query-sparql@5.4.1
+
+"$tools/bin/ruff" check --no-cache --line-length 120 --select E,F,I,B,UP tests/clients
+"$tools/bin/ruff" format --no-cache --line-length 120 --check tests/clients
+"$tools/bin/mypy" --strict --cache-dir "$tools/mypy" tests/clients
+
+TERNION=${TERNION:-target/debug/ternion} COMUNICA=$tools/node_modules/.bin/comunica-sparql \
+  "$tools/bin/python" -B tests/clients/test_clients.py
