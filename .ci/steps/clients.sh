@@ -8,7 +8,8 @@ if ! python3 -m venv "$tools" 2>/dev/null; then
   python3 -m venv "$tools"
 fi
 "$tools/bin/pip" install --quiet --disable-pip-version-check -r tests/clients/requirements.txt
-npm install --prefix "$tools" --silent --no-audit --no-fund --ignore-scripts @comunica/query-sparql@5.4.1
+# Comunica 5 needs a later Node than 20.
+npm install --prefix "$tools" --silent --no-audit --no-fund --ignore-scripts @comunica/query-sparql@4.5.0
 
 "$tools/bin/ruff" check --no-cache --line-length 120 --select E,F,I,B,UP tests/clients
 "$tools/bin/ruff" format --no-cache --line-length 120 --check tests/clients

@@ -65,7 +65,7 @@ function arrange(vertices, edges) {
   const ROUNDS = 250;
   for (let round = 0; round < ROUNDS; round++) {
     // The pull to the centre is stronger vertically, as screens and labels are wide.
-    const forces = new Map(vertices.map((vertex) => [vertex, { x: -0.25 * vertex.x, y: -2.2 * vertex.y }]));
+    const forces = new Map(vertices.map((vertex) => [vertex, { x: -0.6 * vertex.x, y: -1.8 * vertex.y }]));
     /**
      * @param {Vertex} a
      * @param {Vertex} b

@@ -19,9 +19,12 @@ export function plan({ order, operands, dependencies, steps, notes }) {
   const chips = [...variables].map((name) => h("li", {}, h("span", { class: "variable" }, name)));
   const omitted = operands.length > MOST_OPERANDS ? ` The first ${MOST_OPERANDS} are shown.` : "";
   const legend = `A dashed box is a strong component: its operands depend on each other. An arrow leads to an operand that depends on earlier ones, but not they on it.${omitted}`;
+  const graph = dependencyGraph(operands.slice(0, MOST_OPERANDS), dependencies);
+  // It shrinks to fit, as long as it stays legible.
+  graph.style.minWidth = `${0.8 * graph.viewBox.baseVal.width}px`;
   const left = [
     h("h2", {}, "Operands and their dependencies"),
-    h("div", { class: "dependencies" }, dependencyGraph(operands.slice(0, MOST_OPERANDS), dependencies)),
+    h("div", { class: "dependencies" }, graph),
     h("p", { class: "quiet" }, legend),
   ];
   const right = [
@@ -87,7 +90,7 @@ function dependencyGraph(operands, dependencies) {
     const dots = stops.map((stop) => svg("circle", { class: "lane", cx: x, cy: middles[stop], r: 4 }));
     return svg("g", {}, svg("text", { x, y: 13, "text-anchor": "middle" }, names[lane]), segments, dots);
   });
-  const size = { width, height: (middles.at(-1) ?? 0) + 26 };
+  const size = { width, viewBox: `0 0 ${width} ${(middles.at(-1) ?? 0) + 26}` };
   return svg(
     "svg",
     { ...size, role: "img", "aria-label": "The dependency graph" },

@@ -108,7 +108,7 @@ test("GraphQL fields are completed, and the answer is a tree that folds", async 
   const bench = await open(t);
   await bench.press("GraphQL");
   await bench.sees("option", /schema's types/);
-  const root = (await bench.texts('[aria-label="Examples"] option')).find((name) => /^language/i.test(name ?? ""));
+  const root = (await bench.texts('[aria-label="Examples"] option')).find((name) => /^allLanguage/.test(name ?? ""));
   await bench.paste(`{ ${root} { name designer { `);
   await bench.page.keyboard.type("tur");
   await bench.sees(".suggestions li", /^turingAward/);

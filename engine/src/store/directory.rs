@@ -1,7 +1,6 @@
 //! The files of a store. A generation is a table of terms, an image of triples and a log; the manifest names one.
 
 use std::io;
-use std::path::Path;
 use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
@@ -203,10 +202,6 @@ impl Directory {
             Self { disk, manifest, log, last_generation, log_in_doubt: true, manifest_in_doubt };
         directory.tidy();
         Ok((directory, snapshot))
-    }
-
-    pub fn path(&self) -> &Path {
-        self.disk.path()
     }
 
     /// Makes records durable.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use ternion::{ApiPlan, Error, Order, QueryOptions, RemoteAccess};
+use ternion::{ApiPlan, Error, Order, QueryOptions, RemoteAccess, ShexSchema};
 
 use super::failure::{Failure, Outcome};
 use super::load::Reading;
@@ -67,6 +67,17 @@ impl Evaluation {
         let mut options = QueryOptions::new().union_default_graph(self.union_default_graph);
         options = self.order.into_iter().fold(options, QueryOptions::order);
         options = self.threads.map(usize::from).into_iter().fold(options, QueryOptions::threads);
+        if let Some(path) = &self.shex {
+            let base = reading
+                .base
+                .as_ref()
+                .map(|base| base.as_str().to_owned())
+                .or_else(|| ternion::file_iri(path));
+            let parse = |text: &str| {
+                base.map_or_else(|| ShexSchema::parse(text), |base| ShexSchema::parse_with_base(text, &base))
+            };
+            options = options.shex(values::parse_file(path, reading.encoding.as_deref(), parse)?);
+        }
         Ok(options.remote(self.services.access(reading, unlisted)?))
     }
 }

@@ -120,6 +120,8 @@ impl Reading {
             statements += report.statements;
             if report.skipped > 0 {
                 bar.suspend(|| tell(format_args!("warning: {}", describe_skipped(&report))));
+            } else if report.statements == 0 {
+                bar.suspend(|| tell(format_args!("warning: {} has no triples", values::name_of(path))));
             }
         }
         Ok((loader, statements))

@@ -59,6 +59,12 @@ fn a_store_is_loaded_changed_queried_and_copied() {
         ok(&["query", "--data", "a.ttl", "--data", SAMPLE, "ASK { <urn:a> ?p 1 . ?s a ?class }"])
             .contains("true")
     );
+    fs::write(home.join("schema.graphql"), ok(&["schema", "--data", SAMPLE])).unwrap();
+    let (query, variables) =
+        ("query($id: ID!) { language(id: $id) { year } }", r#"{"id": "http://example.org/C"}"#);
+    let arguments =
+        ["graphql", "--data", SAMPLE, "--graphql-schema", "schema.graphql", query, "--variables", variables];
+    assert_eq!(ok(&arguments), "{\"data\":{\"language\":{\"year\":1972}}}\n");
     assert!(ok(&["completions", "bash"]).contains("--skip-invalid"));
 }
 
@@ -81,6 +87,9 @@ fn failures_have_their_own_codes_and_name_their_cause() {
     fails(&["load", "--store", "db", "absent.nt"], 6, "absent.nt");
     fails(&["load", "--store", "db", "--skip-invalid", "bad.nt"], 0, "skipped 1 invalid line");
     fails(&["query", "--store", "db", "--file", "bad.rq"], 1, "bad.rq: line 3");
+    fails(&["query", "--store", "db", "ASK {}", "--shex", "bad.rq"], 1, "bad.rq: line 1");
+    fails(&["query", "--store", "db", "ASK {}", "--service-headers", "bad.rq"], 1, "bad.rq: line 1 is not");
+    fails(&["graphql", "--store", "db", "{ nothing }"], 1, "nothing");
     fails(&["query", "--store", "db", "bad.rq"], 2, "--file");
     fails(&["query", "--data", SAMPLE, RUNAWAY, "--timeout", "0.05"], 5, "timed out");
 

@@ -159,12 +159,12 @@ fn graphql_is_served_and_sees_a_commit_at_once() {
     let server = Server::start(&[]);
     let json = "Content-Type: application/json; charset=utf-8";
     let ask =
-        |accept: &str| server.send("POST /graphql", &[json, accept], r#"{"query": "{ thing { size } }"}"#);
+        |accept: &str| server.send("POST /graphql", &[json, accept], r#"{"query": "{ allThing { size } }"}"#);
     ask("Accept: application/json").says(200, "{\"errors\":");
     ask("Accept: application/graphql-response+json").says(400, "{\"errors\":");
     server.update("INSERT DATA { <urn:a> a <http://e.org/Thing> ; <http://e.org/size> 7 }").expect(204);
-    assert_eq!(ask("Accept: */*").text(), r#"{"data":{"thing":[{"size":7}]}}"#);
-    server.get(&format!("/graphql?query={}", encode("{ thing { size } }"))).says(200, "7");
+    assert_eq!(ask("Accept: */*").text(), r#"{"data":{"allThing":[{"size":7}]}}"#);
+    server.get(&format!("/graphql?query={}", encode("{ allThing { size } }"))).says(200, "7");
     server.get("/graphql?sdl").says(200, "type Thing");
     server.get(&format!("/graphql?query={}", encode("mutation { x }"))).expect(405);
     server.send("POST /graphql", &[json], "{").says(400, "{\"errors\":");
