@@ -308,8 +308,8 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     /// The end of the parenthesis, call or EXISTS that starts at `at`.
     fn primary_end(&self, at: usize) -> Option<usize> {
         let source = self.source;
-        let is_name = |at: &usize| source[*at].kind == Kind::Word || source[*at].is_iri();
-        let bracket = at + (at..at + 2).take_while(is_name).count();
+        let name = at + usize::from(source[at].is("NOT"));
+        let bracket = name + usize::from(source[name].kind == Kind::Word || source[name].is_iri());
         source[bracket].is_any(&["(", "{"]).then(|| source.after(bracket))
     }
 

@@ -84,6 +84,7 @@ fn spellings_of_one_query_agree() {
             r#"ASK { SERVICE SILENT <http://h/{x}?q={$y}> { (["a,)"/"/"/0], ['b'] [1]) AS (?a, ?b) } }"#,
             r#"ASK { SERVICE SILENT <http://h/{?x}?q={?y}>{($['a,)']['/'][0], $['b'][1]) AS (?a ?b)} . }"#,
         ),
+        ("ASK { FILTER(!true IN (1)) }", "ASK { FILTER((!true) IN (1)) }"),
         ("SELECT * { ?z ?a ?m }", "SELECT ?z ?a ?m { ?z ?a ?m }"),
         ("SELECT ?b { ?a ?p 1 } GROUP BY (?a AS ?b)", "SELECT ?b { ?a ?p 1 BIND(?a AS ?b) } GROUP BY ?b"),
     ] {
