@@ -7,6 +7,7 @@ pub mod lingbm;
 pub mod mock;
 pub mod race;
 pub mod shapes;
+pub mod social;
 pub mod storage;
 pub mod wdbench;
 pub mod workload;

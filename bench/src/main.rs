@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use ternion_bench::{analytics, api, lingbm, open, race, shapes, storage, wdbench, workload};
+use ternion_bench::{analytics, api, lingbm, open, race, shapes, social, storage, wdbench, workload};
 
 /// Generates data and queries, and races Ternion against other stores.
 #[derive(Parser)]
@@ -41,6 +41,8 @@ enum Command {
         #[arg(long, default_value_t = 1000)]
         limit: u64,
     },
+    /// Times the join order from a ShEx schema against random orders and the default, on a synthetic social network.
+    Shex(social::Options),
     /// Prints synthetic LinGBM data as N-Triples.
     LingbmData {
         /// The number of universities.
@@ -101,6 +103,7 @@ fn main() -> Result<()> {
             let workload = shapes::draw(&open(&data)?, instances.instances, limit, seed)?;
             print(|out| out.write_all(workload.as_bytes()))
         }
+        Command::Shex(options) => options.run(seed),
         Command::LingbmData { scale } => print(|out| lingbm::generate(scale, seed, out)),
         Command::Lingbm { race, instances } => {
             let queries = lingbm::queries(

@@ -54,6 +54,19 @@ impl Generator {
         self.several(size / 4..size, triple).into_iter().collect()
     }
 
+    /// A ShEx schema over the same predicates, which the graphs have no reason to conform to.
+    pub fn schema(&mut self) -> String {
+        let constraint = |this: &mut Self| {
+            let value = if this.one_in(4) { ".".into() } else { format!("@<S{}>", this.random.u8(..4)) };
+            format!("{} {value} {}", this.predicate(), this.random.choice(["", "", "?", "*", "+"]).unwrap())
+        };
+        let shapes = (0..4).map(|shape| {
+            let separator = if self.one_in(4) { " | " } else { " ; " };
+            format!("<S{shape}> {{ {} }}", self.several(0..4, constraint).join(separator))
+        });
+        spaced(shapes, " ")
+    }
+
     /// Now and then a term that no graph holds.
     fn term(&mut self) -> Term {
         if self.one_in(12) { Term::Iri(9) } else { self.object() }

@@ -10,7 +10,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use ternion::{Order, Query, QueryOptions, ResultFormat, Store};
+use ternion::{Order, Query, QueryOptions, ResultFormat, ShexSchema, Store};
 use ternion_tests::seeds;
 
 use self::generate::Generator;
@@ -25,6 +25,7 @@ struct Case {
     dataset: Option<[Vec<Term>; 2]>,
     union_default: bool,
     select: Select,
+    shex: String,
 }
 
 impl Case {
@@ -40,7 +41,7 @@ impl Case {
         let graphs =
             [(); 2].map(|()| (0..2).map(Term::Iri).filter(|_| random.u8(..4) > 0).collect::<Vec<_>>());
         let dataset = (random.u8(..10) == 0 && !graphs.concat().is_empty()).then_some(graphs);
-        Self { quads, dataset, union_default: random.u8(..10) == 0, select }
+        Self { quads, dataset, union_default: random.u8(..10) == 0, select, shex: generator.schema() }
     }
 
     fn data(&self) -> String {
@@ -90,12 +91,15 @@ impl Case {
     /// Whether the case had answers, or else how the engine went wrong.
     fn check(&self) -> Result<bool, String> {
         let Some(expected) = self.expected() else { return Ok(false) };
-        let store = crate::store_of(&self.data());
+        let (store, shex) = (crate::store_of(&self.data()), ShexSchema::parse(&self.shex).unwrap());
         let query = Query::parse(&self.query()).map_err(|error| error.to_string())?;
         for (index, &order) in Order::ALL.iter().enumerate() {
             for (threads, batch_size) in [(1, [1024, 2][index % 2]), (2, [1, 3][index % 2])] {
                 let options = QueryOptions::new().order(order).threads(threads).batch_size(batch_size);
-                let options = options.union_default_graph(self.union_default);
+                let mut options = options.union_default_graph(self.union_default);
+                if threads == 2 || order == Order::Shex {
+                    options = options.shex(shex.clone());
+                }
                 catch_unwind(AssertUnwindSafe(|| self.compare(&store, &query, &options, &expected)))
                     .unwrap_or_else(|_| Err("panicked".into()))
                     .map_err(|fault| {
