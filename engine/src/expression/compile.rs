@@ -28,6 +28,16 @@ pub(super) enum Node<'a> {
     Replace(Vec<Node<'a>>, Regexes),
     Cast(Cast, Box<Node<'a>>),
     Call(Function, Vec<Node<'a>>),
+    /// Marks where evaluation makes sure of its stack.
+    Deep(Box<Node<'a>>),
+}
+
+/// How many levels of a tree lie between two [`Node::Deep`].
+const LEVELS: usize = 12;
+
+/// Runs `work` with stack enough for [`LEVELS`] levels, even in an unoptimised build.
+pub(super) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
 }
 
 pub(super) struct Compiler<'a, 'q, 'f> {
@@ -35,11 +45,12 @@ pub(super) struct Compiler<'a, 'q, 'f> {
     exists: &'f mut dyn FnMut(&'q Pattern) -> Var,
     vars: Vec<Var>,
     columns: HashMap<Var, usize>,
+    depth: usize,
 }
 
 impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
     pub fn new(environment: &'a Environment<'a>, exists: &'f mut dyn FnMut(&'q Pattern) -> Var) -> Self {
-        Self { environment, exists, vars: Vec::new(), columns: HashMap::new() }
+        Self { environment, exists, vars: Vec::new(), columns: HashMap::new(), depth: 0 }
     }
 
     pub fn into_vars(self) -> Vec<Var> {
@@ -58,6 +69,17 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
     }
 
     pub fn compile(&mut self, expression: &'q Expression) -> Result<Node<'a>> {
+        self.depth += 1;
+        let is_leaf = matches!(expression, Expression::Var(_) | Expression::Constant(_));
+        let node = match self.depth.is_multiple_of(LEVELS) && !is_leaf {
+            true => with_stack(|| self.node(expression)).map(|node| Node::Deep(Box::new(node))),
+            false => self.node(expression),
+        };
+        self.depth -= 1;
+        node
+    }
+
+    fn node(&mut self, expression: &'q Expression) -> Result<Node<'a>> {
         let terms = self.environment.terms;
         Ok(match expression {
             Expression::Var(var) => Node::Column(self.column(*var)),

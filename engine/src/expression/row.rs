@@ -6,7 +6,7 @@ use bumpalo::Bump;
 use oxrdf::vocab::xsd;
 
 use super::Environment;
-use super::compile::Node;
+use super::compile::{Node, with_stack};
 use super::number::Number;
 use super::value::Value;
 use crate::budget::Reservation;
@@ -98,6 +98,7 @@ impl<'r> RowScope<'r> {
             Node::Column(column) => self.column(*column).map(Value::Term),
             Node::Constant(id, _) => Some(Value::Term(*id)),
             _ if self.failed.get() => None,
+            Node::Deep(inner) => with_stack(|| self.term(inner)),
             Node::Replace(arguments, regexes) => self.replace(arguments, regexes),
             Node::Cast(cast, argument) => self.cast(*cast, argument),
             Node::Call(function, arguments) => self.call(function, arguments),
