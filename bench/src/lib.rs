@@ -3,7 +3,9 @@
 pub mod analytics;
 pub mod answer;
 pub mod api;
+pub mod engine;
 pub mod lingbm;
+pub mod mixed;
 pub mod mock;
 pub mod race;
 pub mod shapes;

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use ternion_bench::{analytics, api, lingbm, open, race, shapes, social, storage, wdbench, workload};
+use ternion_bench::{
+    analytics, api, engine, lingbm, mixed, open, race, shapes, social, storage, wdbench, workload,
+};
 
 /// Generates data and queries, and races Ternion against other stores.
 #[derive(Parser)]
@@ -41,6 +43,15 @@ enum Command {
         #[arg(long, default_value_t = 1000)]
         limit: u64,
     },
+    /// Prints a workload of random joins, optional patterns, aggregates and paths.
+    Mixed {
+        /// An RDF file or a store.
+        data: PathBuf,
+        #[command(flatten)]
+        instances: Instances,
+    },
+    /// Times a workload within the library, under several variable orders and numbers of threads.
+    Engine(engine::Options),
     /// Times the join order from a ShEx schema against random orders and the default, on a synthetic social network.
     Shex(social::Options),
     /// Prints synthetic LinGBM data as N-Triples.
@@ -78,7 +89,7 @@ enum Command {
 
 #[derive(Args)]
 struct Instances {
-    /// How many different queries to draw for each shape or template.
+    /// How many different queries to draw for each shape, template or class.
     #[arg(long, default_value_t = 10)]
     instances: usize,
 }
@@ -103,6 +114,11 @@ fn main() -> Result<()> {
             let workload = shapes::draw(&open(&data)?, instances.instances, limit, seed)?;
             print(|out| out.write_all(workload.as_bytes()))
         }
+        Command::Mixed { data, instances } => {
+            let workload = mixed::draw(&open(&data)?, instances.instances, seed)?;
+            print(|out| out.write_all(workload.as_bytes()))
+        }
+        Command::Engine(options) => options.run(&shared),
         Command::Shex(options) => options.run(seed),
         Command::LingbmData { scale } => print(|out| lingbm::generate(scale, seed, out)),
         Command::Lingbm { race, instances } => {

@@ -2,7 +2,7 @@
 //!
 //! A random walk finds an occurrence of a shape, and the query keeps only its predicates. So it has an answer.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
 use anyhow::Result;
@@ -11,7 +11,7 @@ use ternion::Store;
 use ternion::model::Term;
 
 /// Each edge as its subject and object. Every edge but the first touches an earlier one.
-const SHAPES: [(&str, &[[usize; 2]]); 17] = [
+pub(crate) const SHAPES: [(&str, &[[usize; 2]]); 17] = [
     ("T2", &[[0, 1], [0, 2]]),
     ("T3", &[[0, 1], [0, 2], [0, 3]]),
     ("T4", &[[0, 1], [0, 2], [0, 3], [0, 4]]),
@@ -32,20 +32,56 @@ const SHAPES: [(&str, &[[usize; 2]]); 17] = [
 ];
 
 /// How many walks are tried for each instance that is wanted.
-const WALKS: usize = 20_000;
+pub(crate) const WALKS: usize = 20_000;
 
-/// The triples as `[node, neighbour, predicate]`, sorted: forwards, and backwards.
-struct Adjacency([Vec<[u32; 3]>; 2]);
+/// The default graph of a store, for random walks.
+pub(crate) struct Sampler {
+    terms: Vec<Term>,
+    /// The triples as `[node, neighbour, predicate]`, sorted: forwards, and backwards.
+    edges: [Vec<[u32; 3]>; 2],
+    /// The forward edges of each predicate.
+    by_predicate: Vec<Vec<[u32; 3]>>,
+}
 
-impl Adjacency {
+/// Where a shape occurs.
+pub(crate) struct Occurrence<'s> {
+    pub nodes: Vec<&'s Term>,
+    pub predicates: Vec<&'s Term>,
+}
+
+impl Sampler {
+    pub fn new(store: &Store) -> Result<Self> {
+        let (mut terms, mut numbers, mut forwards) = (Vec::new(), HashMap::<Term, u32>::new(), Vec::new());
+        for quad in store.snapshot().quads() {
+            let quad = quad?;
+            if quad.graph_name.is_default_graph() {
+                forwards.push([quad.subject.into(), quad.object, quad.predicate.into()].map(|term| {
+                    *numbers.entry(term).or_insert_with_key(|term| {
+                        terms.push(term.clone());
+                        terms.len() as u32 - 1
+                    })
+                }));
+            }
+        }
+        forwards.sort_unstable_by_key(|&[subject, object, predicate]| [predicate, subject, object]);
+        let by_predicate = forwards.chunk_by(|a, b| a[2] == b[2]).map(<[_]>::to_vec).collect();
+        let backwards =
+            forwards.iter().map(|&[subject, object, predicate]| [object, subject, predicate]).collect();
+        let mut edges = [forwards, backwards];
+        edges.iter_mut().for_each(|edges| edges.sort_unstable());
+        Ok(Self { terms, edges, by_predicate })
+    }
+
     fn starting(&self, backwards: bool, prefix: &[u32]) -> &[[u32; 3]] {
-        let edges = &self.0[usize::from(backwards)];
+        let edges = &self.edges[usize::from(backwards)];
         let rest = &edges[edges.partition_point(|edge| &edge[..prefix.len()] < prefix)..];
         &rest[..rest.partition_point(|edge| edge.starts_with(prefix))]
     }
 
-    /// The predicates of an occurrence of `shape` on distinct nodes that starts with the edge `first`.
-    fn walk(&self, shape: &[[usize; 2]], first: [u32; 3], random: &mut Rng) -> Option<Vec<u32>> {
+    /// Tries one walk for an occurrence of `shape` on distinct nodes.
+    pub fn walk(&self, shape: &[[usize; 2]], random: &mut Rng) -> Option<Occurrence<'_>> {
+        // Drawing the predicate first keeps the few large ones from filling a workload.
+        let first = *random.choice(&self.by_predicate).and_then(|edges| random.choice(edges))?;
         let (mut nodes, mut predicates) = ([None; 5], vec![first[2]]);
         (nodes[shape[0][0]], nodes[shape[0][1]]) = (Some(first[0]), Some(first[1]));
         for &[subject, object] in &shape[1..] {
@@ -60,48 +96,24 @@ impl Adjacency {
             };
             predicates.push(edge[2]);
         }
-        Some(predicates)
+        let term = |number: u32| &self.terms[number as usize];
+        Some(Occurrence {
+            nodes: nodes.into_iter().flatten().map(term).collect(),
+            predicates: predicates.into_iter().map(term).collect(),
+        })
     }
 }
 
 /// A workload of up to `instances` different queries for each shape, on the default graph.
 pub fn draw(store: &Store, instances: usize, limit: u64, seed: u64) -> Result<String> {
-    let mut numbers = HashMap::<Term, u32>::new();
-    let (mut predicates, mut forwards) = (Vec::<(String, Vec<[u32; 3]>)>::new(), Vec::new());
-    let mut predicate_numbers = HashMap::new();
-    for quad in store.snapshot().quads() {
-        let quad = quad?;
-        if quad.graph_name.is_default_graph() {
-            let [subject, object] = [quad.subject.into(), quad.object].map(|term| {
-                let next = numbers.len() as u32;
-                *numbers.entry(term).or_insert(next)
-            });
-            let predicate = *predicate_numbers.entry(quad.predicate).or_insert_with_key(|iri| {
-                predicates.push((iri.to_string(), Vec::new()));
-                predicates.len() - 1
-            });
-            predicates[predicate].1.push([subject, object, predicate as u32]);
-            forwards.push([subject, object, predicate as u32]);
-        }
-    }
-    let backwards =
-        forwards.iter().map(|&[subject, object, predicate]| [object, subject, predicate]).collect();
-    let mut adjacency = Adjacency([forwards, backwards]);
-    adjacency.0.iter_mut().for_each(|edges| edges.sort_unstable());
-
-    let (mut random, mut workload) = (Rng::with_seed(seed), String::new());
+    let (sampler, mut random, mut workload) = (Sampler::new(store)?, Rng::with_seed(seed), String::new());
     let limit = if limit == 0 { String::new() } else { format!(" LIMIT {limit}") };
     for (name, shape) in SHAPES {
-        let mut seen = BTreeSet::new();
-        // Drawing the predicate first keeps the few large ones from filling the workload.
-        let walks = (0..WALKS * instances).filter_map(|_| {
-            let first = *random.choice(&predicates).and_then(|(_, edges)| random.choice(edges))?;
-            adjacency.walk(shape, first, &mut random)
-        });
+        let mut seen = HashSet::new();
+        let walks = (0..WALKS * instances).filter_map(|_| Some(sampler.walk(shape, &mut random)?.predicates));
         for (found, number) in walks.filter(|found| seen.insert(found.clone())).take(instances).zip(1..) {
-            let triple =
-                |([s, o], &p): (&[usize; 2], &u32)| format!("?x{s} {} ?x{o} . ", predicates[p as usize].0);
-            let pattern: String = shape.iter().zip(&found).map(triple).collect();
+            let pattern: String =
+                shape.iter().zip(found).map(|([s, o], p)| format!("?x{s} {p} ?x{o} . ")).collect();
             writeln!(workload, "#: {name}/{number}\nSELECT * WHERE {{ {pattern}}}{limit}")?;
         }
         if seen.len() < instances {
@@ -118,7 +130,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_shape_is_drawn_and_has_answers() {
+    fn each_shape_and_each_mixed_class_is_drawn_and_has_answers() {
         let mut random = Rng::with_seed(1);
         let mut triple =
             |_| format!("<x:{}> <x:p{}> <x:{}> .\n", random.u8(..60), random.u8(..40), random.u8(..60));
@@ -126,8 +138,8 @@ mod tests {
         store
             .load_reader((0..300).map(&mut triple).collect::<String>().as_bytes(), &LoadOptions::new())
             .unwrap();
-        let workload = draw(&store, 3, 0, 1).unwrap();
-        assert_eq!(workload.matches("#: ").count(), 17 * 3);
+        let workload = draw(&store, 3, 0, 1).unwrap() + &crate::mixed::draw(&store, 12, 1).unwrap();
+        assert_eq!(workload.matches("#: ").count(), 17 * 3 + 4 * 12);
         for query in workload.lines().filter(|line| !line.starts_with('#')) {
             assert_ne!(
                 store.snapshot().count(&Query::parse(query).unwrap(), &QueryOptions::new()).unwrap(),

@@ -66,3 +66,25 @@ pub fn parse(text: &str) -> Result<Vec<Query>> {
     ensure!(!queries.is_empty(), "no line starts with `#: `");
     Ok(queries)
 }
+
+/// Which queries of a workload to run.
+#[derive(clap::Args)]
+pub struct Selection {
+    /// Runs only these classes or queries.
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<String>,
+    /// Runs only every Nth query.
+    #[arg(long, default_value = "1", value_name = "N")]
+    every: std::num::NonZeroUsize,
+}
+
+impl Selection {
+    pub(crate) fn apply(&self, mut queries: Vec<Query>) -> Result<Vec<Query>> {
+        let names = |name: &String, query: &Query| *name == query.name || name == query.class();
+        for name in &self.only {
+            ensure!(queries.iter().any(|query| names(name, query)), "no class or query is called {name}");
+        }
+        queries.retain(|query| self.only.is_empty() || self.only.iter().any(|name| names(name, query)));
+        Ok(queries.into_iter().step_by(self.every.get()).collect())
+    }
+}

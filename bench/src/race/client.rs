@@ -75,9 +75,22 @@ impl Client {
         };
         let request = self.agent.post(format!("http://127.0.0.1:{}/{path}", self.port));
         let request = request.content_type(content_type).header("Accept", accept);
+        self.time(|| request.send(body))
+    }
+
+    /// The seconds that a GET took.
+    pub fn get(&mut self, path: &str) -> Result<f64, Failure> {
+        let request = self.agent.get(format!("http://127.0.0.1:{}/{path}", self.port));
+        self.time(|| request.call())
+    }
+
+    fn time(
+        &mut self,
+        send: impl FnOnce() -> Result<ureq::http::Response<ureq::Body>, ureq::Error>,
+    ) -> Result<f64, Failure> {
         self.body.clear();
         let start = Instant::now();
-        let status = request.send(body).ok().and_then(|mut response| {
+        let status = send().ok().and_then(|mut response| {
             response.body_mut().as_reader().read_to_end(&mut self.body).ok()?;
             Some(response.status().as_u16())
         });

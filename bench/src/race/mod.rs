@@ -1,5 +1,7 @@
 //! Runs one workload on several stores: one at a time, on the same file, over HTTP, with answers checked.
 
+mod ceiling;
+mod chart;
 mod client;
 mod engine;
 mod report;
@@ -11,8 +13,9 @@ use anyhow::{Context, Result, ensure};
 
 pub(crate) use self::client::{Client, Failure};
 pub(crate) use self::engine::{Engine, Loaded, Server};
-use self::report::{Entrant, Measured, Throughput};
-use crate::workload::Query;
+use self::report::{Entrant, Measured};
+pub(crate) use self::report::{Throughput, geometric_mean};
+use crate::workload::{Query, Selection};
 
 /// The settings of a race.
 #[derive(clap::Args)]
@@ -25,12 +28,8 @@ pub struct Options {
     /// Runs Ternion once for each of these variable orders.
     #[arg(long, value_delimiter = ',')]
     orders: Vec<String>,
-    /// Runs only these classes or queries.
-    #[arg(long, value_delimiter = ',')]
-    only: Vec<String>,
-    /// Runs only every Nth query.
-    #[arg(long, default_value = "1", value_name = "N")]
-    every: std::num::NonZeroUsize,
+    #[command(flatten)]
+    selection: Selection,
     /// The seconds that a query may take, which are also the penalty for one that fails.
     #[arg(long, default_value = "20", value_parser = seconds)]
     timeout: Duration,
@@ -52,9 +51,12 @@ pub struct Options {
     /// Prints a line for each query even if there are many.
     #[arg(long)]
     each: bool,
+    /// Draws each query's ratio to the best peer in this SVG file.
+    #[arg(long)]
+    chart: Option<PathBuf>,
 }
 
-fn seconds(text: &str) -> Result<Duration> {
+pub(crate) fn seconds(text: &str) -> Result<Duration> {
     Ok(Duration::try_from_secs_f64(text.parse()?)?)
 }
 
@@ -137,14 +139,8 @@ impl Session<'_> {
 
 impl Options {
     /// Prints the figures, and fails unless the first store answered everything rightly.
-    pub fn run(&self, mut queries: Vec<Query>, graphql_schema: Option<&str>) -> Result<()> {
-        let names = |name: &String, query: &Query| *name == query.name || name == query.class();
-        for name in &self.only {
-            ensure!(queries.iter().any(|query| names(name, query)), "no class or query is called {name}");
-        }
-        queries.retain(|query| self.only.is_empty() || self.only.iter().any(|name| names(name, query)));
-        let queries: Vec<_> = queries.into_iter().step_by(self.every.get()).collect();
-
+    pub fn run(&self, queries: Vec<Query>, graphql_schema: Option<&str>) -> Result<()> {
+        let queries = self.selection.apply(queries)?;
         let scratch = tempfile::tempdir()?;
         let work = self.work.as_deref().unwrap_or(scratch.path());
         let mut flags = vec!["--timeout".to_owned(), (self.timeout.as_secs() + 1).to_string()];
@@ -169,10 +165,21 @@ impl Options {
                 }
                 let name = order.cloned().unwrap_or_else(|| format!("{engine:?}").to_lowercase());
                 entrants.push(self.enter(name, &mut session, &queries)?);
+                if engine == Engine::Ternion && index == 0 && !self.clients.is_empty() {
+                    ceiling::print(session.running()?.0.port, &self.clients, self.duration)?;
+                }
             }
         }
         report::judge(&queries, &mut entrants);
         report::print(&queries, &entrants, self.timeout, self.each);
+        if let Some(path) = &self.chart {
+            let ratios = queries
+                .iter()
+                .enumerate()
+                .filter_map(|(at, query)| Some((query, report::ratio(&entrants, at)?)));
+            let svg = chart::draw(&ratios.collect::<Vec<_>>())?;
+            std::fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))?;
+        }
         let failed = entrants[0].outcomes.iter().filter(|outcome| outcome.is_err()).count();
         ensure!(failed == 0, "{} has no confirmed answer to {failed} queries", entrants[0].name);
         Ok(())

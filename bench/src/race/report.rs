@@ -36,8 +36,8 @@ impl Entrant {
 pub struct Throughput {
     clients: usize,
     qps: f64,
-    penalised_qps: f64,
-    mixes_per_hour: f64,
+    pub penalised_qps: f64,
+    pub mixes_per_hour: f64,
     pub failed: usize,
 }
 
@@ -96,13 +96,13 @@ pub fn print_load(loaded: &Loaded, triples: u64) {
     );
 }
 
-fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
+pub fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
     let (count, sum) = values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value.ln()));
     f64::exp(sum / count)
 }
 
 /// The best peer's time over the first store's.
-fn ratio(entrants: &[Entrant], query: usize) -> Option<f64> {
+pub fn ratio(entrants: &[Entrant], query: usize) -> Option<f64> {
     let best = entrants[1..].iter().filter_map(|peer| peer.seconds(query)).min_by(f64::total_cmp)?;
     Some(best / entrants[0].seconds(query)?)
 }
@@ -135,6 +135,14 @@ pub fn print(queries: &[Query], entrants: &[Entrant], timeout: Duration, each: b
         print_class(queries[class[0]].class(), class, queries, entrants, timeout);
     }
     print_class("all", &all, queries, entrants, timeout);
+    let lost = |&at: &usize| {
+        ratio(entrants, at)
+            .filter(|ratio| *ratio < 1.0)
+            .map(|ratio| format!("{} ({ratio:.2}x)", queries[at].name))
+    };
+    if let losses @ [_, ..] = &all.iter().filter_map(lost).collect::<Vec<_>>()[..] {
+        println!("  slower than a peer on {}", losses.join(", "));
+    }
     if !entrants[0].throughputs.is_empty() {
         println!(
             "\n{:16} {:>12} {:>12} {:>10} {:>12} {:>7}",
