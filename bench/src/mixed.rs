@@ -132,13 +132,15 @@ fn aggregate(sampler: &Sampler, random: &mut Rng) -> Option<Drawn> {
     Some((query, Some(format!("SELECT * {{ {body} }}"))))
 }
 
-/// Built on a walk `a p b q c q d`, so that the closure of `q` is more than one step.
+/// Built on a walk `a p b q c r d`. The closure is over `q|r`, so it has more than one step.
 fn path(sampler: &Sampler, random: &mut Rng) -> Option<Drawn> {
     let found = sampler.walk(&[[0, 1], [1, 2], [2, 3]], random)?;
-    let (&[a, _, c, d], &[p, q, again]) = (&found.nodes[..], &found.predicates[..]) else { return None };
-    if q != again || ![a, c, d].iter().all(|node| node.is_named_node()) {
+    let (&[a, _, c, d], &[p, q, r]) = (&found.nodes[..], &found.predicates[..]) else { return None };
+    // Most walks change their predicate, but users mostly ask for the closure of one.
+    if q != r && random.u8(..50) > 0 || ![a, c, d].iter().all(|node| node.is_named_node()) {
         return None;
     }
+    let q = if q == r { q.to_string() } else { format!("({q}|{r})") };
     let end = random.choice([c, d])?;
     let pattern = match random.u8(..7) {
         0 => format!("?x {q}+ {end}"),

@@ -4,7 +4,7 @@ mod data;
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use ternion::model::Term;
 use ternion::{QueryResults, Store};
 
@@ -39,7 +39,9 @@ pub fn queries(store: &Store, suite: &Path, instances: usize, seed: u64) -> Resu
         let (parameters, sparql) =
             section("parameters").zip(section("sparql")).context("a template lacks a section")?;
         let mut choices = choices(store, &format!("{prologue}\n{parameters}"))?;
-        ensure!(!choices.is_empty(), "the data has no parameters for {name}; is it LinGBM's?");
+        if choices.is_empty() {
+            eprintln!("{name} is left out, since it has no answers on this data");
+        }
         random.shuffle(&mut choices);
         for (choice, number) in choices.iter().take(instances).zip(1..) {
             queries.push(Query {
