@@ -57,7 +57,7 @@ impl<'a> Edges<'a> {
     }
 
     /// The child of `key`.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: Key) -> Option<NodeId> {
         match &self.0 {
             Shape::One(only, child) => (*only == key).then_some(*child),

@@ -20,7 +20,7 @@ pub(crate) enum Children<'a> {
 }
 
 impl Children<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, rank: usize) -> NodeId {
         match *self {
             Self::Same(child) => child,
@@ -68,7 +68,7 @@ impl<'a> Flat<'a> {
         width | Index::write(keys, words)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: Key) -> Option<NodeId> {
         let rank = match self.index {
             Index::None => kernel::find(self.keys, key),

@@ -74,6 +74,12 @@ impl Dictionary {
         }
     }
 
+    /// Brings terms into the cache that are about to be viewed. Keys of no stored term are ignored.
+    #[inline]
+    pub fn warm(&self, keys: impl Iterator<Item = Key>) {
+        self.table.warm(keys);
+    }
+
     /// Like [`view`](Self::view), for any key that a graph can hold. An integer is written to `digits`.
     #[inline]
     pub fn view_any<'a>(&'a self, key: Key, digits: &'a mut itoa::Buffer) -> TermView<'a> {

@@ -167,6 +167,17 @@ impl Table {
         Entry { kind, shared, own }.view(plain)
     }
 
+    /// Reads a byte of each term's text. The reads do not depend on each other, so their cache misses overlap.
+    #[inline]
+    pub fn warm(&self, keys: impl Iterator<Item = Key>) {
+        let Sections { blocks, ends, text, .. } = self.file.borrow_dependent();
+        let last_byte = |key: usize| {
+            let end = blocks.get(key / BLOCK)?.text.wrapping_add((ends.get(key)? >> 1).into());
+            text.get((end as usize).wrapping_sub(1)).copied()
+        };
+        std::hint::black_box(keys.filter_map(|key| last_byte(key as usize)).fold(0, |all, byte| all ^ byte));
+    }
+
     #[cold]
     fn prove(&self, block: usize) -> bool {
         let sections = self.file.borrow_dependent();

@@ -93,6 +93,11 @@ impl<'a> Step<'a> {
         self.participants.len()
     }
 
+    /// Whether its candidates depend on the row.
+    pub fn is_connected(&self) -> bool {
+        self.varying > 0
+    }
+
     /// The columns that binding the variable writes.
     pub fn columns(&self) -> impl Iterator<Item = Var> {
         self.participants.iter().map(|participant| participant.column).chain([self.var])
@@ -241,7 +246,7 @@ impl<'p, 'a> Proposer<'p, 'a> {
             wants_children: step.width() == 1 && live.contains(step.participants[0].column),
             rows: 0..batch.len(),
             unfinished: VecDeque::new(),
-            capacity: if out.eager { context.batch_size.min(32) } else { context.batch_size },
+            capacity: out.demand.map_or(usize::MAX, |_| batch.len().max(32)).min(context.batch_size),
             scratch: Default::default(),
         }
     }

@@ -5,16 +5,16 @@
 
 use std::cell::Cell;
 
-use super::order::{Appraisal, least};
+use super::order::{Appraisal, GLANCE, least};
 use super::state::{Action, Candidate, Move, MoveKind, Part, State, Successors};
 use super::{Einsum, Estimate};
 use crate::batch::{Batch, ORIGIN, Row};
 use crate::flow::{Flow, Lateral, Mode};
 
 /// The cost of one step of a trial, apart from the rows of its sample.
-const TRIAL_STEP: f64 = 500.0;
+const TRIAL_STEP: f64 = 600.0;
 /// Trials may cost this share of the best plan found so far.
-const PLANNING_SHARE: f64 = 0.2;
+const PLANNING_SHARE: f64 = 0.25;
 
 /// Where a move leads.
 pub(super) enum Onward<'s, 'a> {
@@ -31,16 +31,13 @@ struct Trial<'t> {
 }
 
 impl<'a> Einsum<'a> {
-    /// What [`run`](Self::run) would cost and yield.
-    pub fn estimate(&self, input: Estimate) -> Flow<Estimate> {
+    /// What [`run`](Self::run) would cost and yield. It gives up at the cost of `enough` rows.
+    pub fn estimate(&self, input: Estimate, enough: f64) -> Flow<Estimate> {
         if self.is_empty() {
             return Ok(Estimate { sample: Batch::default(), rows: 0.0, ..input });
         }
-        self.follow(
-            Onward::Open(&self.entry),
-            input,
-            &Trial { ceiling: f64::INFINITY, spent: &Cell::new(0.0) },
-        )
+        let trial = Trial { ceiling: input.cost + enough * Estimate::COST_PER_ROW, spent: &Cell::new(0.0) };
+        self.follow(Onward::Open(&self.entry), input, &trial)
     }
 
     /// The candidate whose trial is cheapest. Costly joins get more trials, and larger samples.
@@ -50,59 +47,64 @@ impl<'a> Einsum<'a> {
         candidates: &[Candidate<'a>],
         appraisals: &[Appraisal],
         batch: &Batch,
+        demand: Option<u64>,
     ) -> Flow<usize> {
-        let mut ranked: Vec<usize> = (0..candidates.len()).collect();
+        let mut ranked: Vec<usize> =
+            (0..candidates.len()).filter(|&index| appraisals[index].cardinality.is_finite()).collect();
         ranked.sort_by(|&a, &b| appraisals[a].score().total_cmp(&appraisals[b].score()));
         // Later batches reuse the decision, so it is worth what they cost too.
         let reuse = if batch.len() * 2 >= self.context.batch_size { 4.0 } else { 1.0 };
-        let (spent, mut best, mut size) = (Cell::new(0.0), (ranked[0], f64::INFINITY), 24);
-        loop {
+        let (spent, mut size) = (Cell::new(0.0), 24);
+        while ranked.len() > 1 {
             let (input, mut costs) = (Estimate::of(batch, size), Vec::new());
-            let mut ceiling = f64::INFINITY;
+            let (mut least, mut allowance) = (f64::INFINITY, f64::INFINITY);
             for &index in &ranked {
-                if spent.get() > PLANNING_SHARE * reuse * ceiling {
+                if spent.get() > allowance {
                     break;
                 }
-                if appraisals[index].cardinality * 0.3 < ceiling {
-                    let trial = Trial { ceiling: 2.0 * ceiling, spent: &spent };
+                if appraisals[index].cardinality * 0.3 < least {
+                    let enough =
+                        (allowance / Estimate::COST_PER_ROW).min(4.0 * appraisals[index].cardinality);
                     let (after, onward) = self.estimate_move(
                         self.made(&state.goal, &candidates[index]),
                         input.clone(),
-                        ceiling,
+                        enough,
                     )?;
-                    let cost = self.follow(onward, after, &trial)?.cost;
-                    costs.push((index, cost));
-                    if cost < ceiling {
-                        (best, ceiling) = ((index, cost), cost);
+                    let end = self.follow(onward, after, &Trial { ceiling: 2.0 * least, spent: &spent })?;
+                    costs.push((index, end.cost));
+                    if end.cost < least {
+                        // A receiver that stops early saves the rest of the cost.
+                        let share = demand.map_or(f64::INFINITY, |rows| (rows as f64 + 32.0) / end.rows);
+                        (least, allowance) = (end.cost, PLANNING_SHARE * end.cost * share.min(reuse));
                     }
                 }
             }
-            costs.retain(|(_, cost)| *cost < 4.0 * best.1);
+            costs.retain(|(_, cost)| *cost <= 4.0 * least);
             costs.sort_by(|a, b| a.1.total_cmp(&b.1));
             size *= 8;
-            if costs.len() < 2 || size > 2000 || 6.0 * spent.get() > PLANNING_SHARE * reuse * best.1 {
-                return Ok(best.0);
-            }
-            ranked = costs.into_iter().map(|(index, _)| index).collect();
+            let again = size < 2000 && 8.0 * spent.get() < allowance;
+            ranked.truncate(usize::from(costs.is_empty()));
+            ranked.extend(costs.into_iter().map(|(index, _)| index).take(if again { usize::MAX } else { 1 }));
         }
+        Ok(ranked.first().copied().unwrap_or_default())
     }
 
-    /// The estimate after one move. It may be cut short where the cost is sure to pass `ceiling`.
+    /// The estimate after one move. An operand may stop estimating once it has more than `enough` rows.
     pub(super) fn estimate_move<'s>(
         &self,
         made: &'s Move<'a>,
         input: Estimate,
-        ceiling: f64,
+        enough: f64,
     ) -> Flow<(Estimate, Onward<'s, 'a>)> {
         Ok(match &made.kind {
             MoveKind::Bind(step, next) => (step.estimate(&input, &next.live), Onward::State(next)),
             MoveKind::Apply(apply) => (
-                self.items[apply.item].operand().estimate(input, apply.request(), ceiling / 8.0)?,
+                self.items[apply.item].operand().estimate(input, apply.request(), enough)?,
                 Onward::Open(&apply.next),
             ),
             MoveKind::Part(part) => {
                 let (lateral, sample) = Lateral::each(&input.sample, &part.passed);
-                let trial = Trial { ceiling, spent: &Cell::new(0.0) };
+                let trial = Trial { ceiling: f64::INFINITY, spent: &Cell::new(0.0) };
                 let found = self.follow(Onward::State(&part.inner), input.showing(sample), &trial)?;
                 (found.joined(&lateral, &part.next.live), Onward::State(&part.next))
             }
@@ -126,7 +128,7 @@ impl<'a> Einsum<'a> {
                 return Ok(estimate.guessing(1.0, 6.0 * state.goal.items.len() as f64));
             }
             self.context.work(estimate.size)?;
-            trial.spent.set(trial.spent.get() + TRIAL_STEP + 10.0 * estimate.size as f64);
+            trial.spent.set(trial.spent.get() + TRIAL_STEP + 20.0 * estimate.size as f64);
             (estimate, onward) = match self.action(state) {
                 Action::Emit => return Ok(estimate),
                 Action::Descend(step, next) => {
@@ -146,12 +148,17 @@ impl<'a> Einsum<'a> {
                     (self.estimate_sum(part, estimate, trial)?, Onward::State(&part.next))
                 }
                 Action::Choose(candidates, _) => {
-                    let mut index = 0;
+                    let (mut index, mut enough) =
+                        (0, (trial.ceiling - estimate.cost) / Estimate::COST_PER_ROW);
                     if candidates.len() > 1 {
-                        trial.spent.set(trial.spent.get() + 50.0 * candidates.len() as f64);
-                        index = least(&self.appraise_all(state, candidates, &estimate)?, Appraisal::score);
+                        trial.spent.set(trial.spent.get() + 100.0 * candidates.len() as f64);
+                        let glance =
+                            Estimate { rows: estimate.rows, ..Estimate::of(&estimate.sample, GLANCE) };
+                        let appraisals = self.appraise_all(state, candidates, &glance, enough)?;
+                        index = least(&appraisals, Appraisal::score);
+                        enough = enough.min(4.0 * appraisals[index].cardinality);
                     }
-                    self.estimate_move(self.made(&state.goal, &candidates[index]), estimate, trial.ceiling)?
+                    self.estimate_move(self.made(&state.goal, &candidates[index]), estimate, enough)?
                 }
             };
         }

@@ -117,6 +117,9 @@ pub(crate) struct Estimate {
 }
 
 impl Estimate {
+    /// More than an operand usually takes to make a row. It turns bounds on rows and on cost into each other.
+    pub const COST_PER_ROW: f64 = 16.0;
+
     pub fn of(batch: &Batch, size: usize) -> Self {
         Self { sample: thinned(batch, size), rows: batch.len() as f64, cost: 0.0, size }
     }

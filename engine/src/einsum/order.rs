@@ -106,6 +106,10 @@ pub(super) struct Appraisal {
 }
 
 impl Appraisal {
+    fn of(cardinality: f64) -> Self {
+        Self { cardinality, reduction: 0.0, width: 1, shallow: None }
+    }
+
     /// The default order's first guess, of which lower is better. Each further operand prunes candidates.
     pub fn score(&self) -> f64 {
         self.cardinality * (self.reduction / 16.0).exp() / self.width as f64
@@ -122,7 +126,9 @@ pub(super) struct Decision {
 }
 
 /// The rows of a batch whose sizes are read.
-const GLANCE: usize = 16;
+pub(super) const GLANCE: usize = 16;
+/// Operands that all give more than this for each row are not told apart by estimating further.
+const FURTHEST: f64 = 30_000.0;
 
 impl<'a> Einsum<'a> {
     pub(super) fn choose<'s>(
@@ -131,10 +137,11 @@ impl<'a> Einsum<'a> {
         candidates: &'s [Candidate<'a>],
         decision: &Mutex<Option<Decision>>,
         batch: &Batch,
+        demand: Option<u64>,
     ) -> Flow<&'s Candidate<'a>> {
         let chosen = match self.order {
             _ if candidates.len() == 1 => 0,
-            Order::Default => self.weigh(state, candidates, decision, batch)?,
+            Order::Default => self.weigh(state, candidates, decision, batch, demand)?,
             _ => self.by_rule(state, candidates, &Estimate::of(batch, GLANCE))?,
         };
         if self.context.explaining {
@@ -152,6 +159,7 @@ impl<'a> Einsum<'a> {
         candidates: &[Candidate<'a>],
         decision: &Mutex<Option<Decision>>,
         batch: &Batch,
+        demand: Option<u64>,
     ) -> Flow<usize> {
         let (glance, seen) = (Estimate::of(batch, GLANCE), state.rows.get());
         let earlier = *decision.lock();
@@ -161,12 +169,12 @@ impl<'a> Einsum<'a> {
                 return Ok(earlier.index);
             }
         }
-        let appraisals = self.appraise_all(state, candidates, &glance)?;
+        let appraisals = self.appraise_all(state, candidates, &glance, f64::INFINITY)?;
         let mut index = least(&appraisals, Appraisal::score);
         // A move that hardly adds rows to few cannot be much of a mistake.
         let harmless = if seen < 256 { 4.0 + glance.rows } else { 0.0 };
         if appraisals[index].cardinality > harmless && state.goal.items.len() > 1 {
-            index = self.look_ahead(state, candidates, &appraisals, batch)?;
+            index = self.look_ahead(state, candidates, &appraisals, batch, demand)?;
         }
         *decision.lock() =
             Some(Decision { index, fanout: appraisals[index].cardinality / glance.rows, rows: seen });
@@ -183,7 +191,7 @@ impl<'a> Einsum<'a> {
         {
             return Ok(index);
         }
-        let appraisals = self.appraise_all(state, candidates, glance)?;
+        let appraisals = self.appraise_all(state, candidates, glance, f64::INFINITY)?;
         let by_reduction = |appraisal: &Appraisal| appraisal.reduction + 1e-9 * appraisal.cardinality.ln_1p();
         Ok(match self.order {
             Order::ReductionFactor => least(&appraisals, by_reduction),
@@ -201,21 +209,68 @@ impl<'a> Einsum<'a> {
         })
     }
 
-    /// Appraises variables first: their exact sizes say when estimating another operand can stop.
+    /// Appraises the variables, whose sizes are exact, and then the operands. Those are estimated in rounds
+    /// that go further each time, until one is known to be the smallest or none can beat the best or `enough`.
     pub(super) fn appraise_all(
         &self,
         state: &State<'a>,
         candidates: &[Candidate<'a>],
         glance: &Estimate,
+        enough: f64,
     ) -> Flow<Vec<Appraisal>> {
-        let (mut appraisals, mut best) = (Vec::with_capacity(candidates.len()), f64::INFINITY);
-        for candidate in candidates.iter().rev() {
-            let appraisal = self.appraise(state, candidate, glance, best)?;
-            best = best.min(appraisal.cardinality);
-            candidate.first_estimate.get_or_init(|| appraisal.cardinality);
-            appraisals.push(appraisal);
+        let mut appraisals = vec![Appraisal::of(f64::INFINITY); candidates.len()];
+        let (mut best, mut operands) = (enough, Vec::new());
+        for (index, candidate) in candidates.iter().enumerate() {
+            if matches!(candidate.choice, Choice::Bind(_)) {
+                appraisals[index] = self.appraise(state, candidate, glance, best)?;
+                best = best.min(appraisals[index].cardinality);
+            } else {
+                operands.push(index);
+            }
         }
-        appraisals.reverse();
+        let is_connected = |index: usize| match &candidates[index].choice {
+            Choice::Bind(step) => step.is_connected(),
+            Choice::Apply(item) => self.items[*item].reads.intersects(&state.goal.bound),
+            Choice::Part(_) => true,
+        };
+        operands.sort_by_key(|&index| !is_connected(index));
+        let mut reach = if operands.len() > 1 { 64.0 * glance.rows } else { f64::INFINITY };
+        while !operands.is_empty() {
+            for &index in &operands {
+                // An operand that the rows do not constrain gives at least as many rows again.
+                if is_connected(index)
+                    || state.goal.bound.is_empty()
+                    || best > 2.0 * glance.rows
+                    || self.order != Order::Default
+                {
+                    appraisals[index] = self.appraise(state, &candidates[index], glance, best.min(reach))?;
+                    let cardinality = appraisals[index].cardinality;
+                    best = if cardinality <= reach { best.min(cardinality) } else { best };
+                }
+            }
+            if best <= reach || reach > FURTHEST * glance.rows {
+                break;
+            }
+            reach *= 8.0;
+        }
+        for (candidate, appraisal) in
+            candidates.iter().zip(&appraisals).filter(|(_, a)| a.cardinality.is_finite())
+        {
+            candidate.first_estimate.get_or_init(|| appraisal.cardinality);
+        }
+        // Summing out is linear only along the pattern's edges, so a jump must promise much more than a step.
+        let sums = candidates
+            .iter()
+            .any(|c| matches!(&c.choice, Choice::Bind(step) if state.goal.sums_out(step.var)));
+        if sums && glance.rows > 1.0 && self.order == Order::Default {
+            let connected = (0..candidates.len()).filter(|&index| is_connected(index));
+            let step = connected.map(|index| appraisals[index].cardinality).fold(f64::INFINITY, f64::min);
+            for (_, jump) in appraisals.iter_mut().enumerate().filter(|(index, _)| !is_connected(*index)) {
+                if 16.0 * jump.cardinality > step {
+                    jump.cardinality = f64::INFINITY;
+                }
+            }
+        }
         if self.order == Order::ReductionFactor {
             self.add_reductions(state, candidates, &mut appraisals);
         }
@@ -251,7 +306,6 @@ impl<'a> Einsum<'a> {
         glance: &Estimate,
         best: f64,
     ) -> Flow<Appraisal> {
-        let plain = |cardinality| Appraisal { cardinality, reduction: 0.0, width: 1, shallow: None };
         if let Choice::Bind(step) = &candidate.choice {
             let rows = glance.sample.len().min(GLANCE);
             let (mut least_sum, mut sums) = (0, smallvec::SmallVec::<[usize; 4]>::from_elem(0, step.width()));
@@ -267,7 +321,7 @@ impl<'a> Einsum<'a> {
             return Ok(Appraisal {
                 reduction,
                 width: step.width(),
-                ..plain(least_sum as f64 * glance.rows / rows as f64)
+                ..Appraisal::of(least_sum as f64 * glance.rows / rows as f64)
             });
         }
         match &self.made(&state.goal, candidate).kind {
@@ -282,16 +336,23 @@ impl<'a> Einsum<'a> {
                 );
                 let cardinality = match shallow {
                     Some(first) if first > best || !deep => first,
-                    _ => operand.estimate(glance.clone(), apply.request(), best)?.rows,
+                    _ => {
+                        let after = operand.estimate(
+                            Estimate { cost: 0.0, ..glance.clone() },
+                            apply.request(),
+                            best,
+                        )?;
+                        after.rows.max(after.cost / Estimate::COST_PER_ROW)
+                    }
                 };
-                Ok(Appraisal { shallow, ..plain(cardinality) })
+                Ok(Appraisal { shallow, ..Appraisal::of(cardinality) })
             }
             MoveKind::Part(part) => match self.action(&part.inner) {
                 Action::Choose(inner, _) => {
-                    let appraisals = self.appraise_all(&part.inner, inner, glance)?;
+                    let appraisals = self.appraise_all(&part.inner, inner, glance, best)?;
                     Ok(appraisals[least(&appraisals, Appraisal::score)])
                 }
-                _ => Ok(plain(glance.rows)),
+                _ => Ok(Appraisal::of(glance.rows)),
             },
             MoveKind::Bind(..) => unreachable!("variables are appraised above"),
         }

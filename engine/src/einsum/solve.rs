@@ -37,7 +37,7 @@ impl<'a> Einsum<'a> {
             }
             Action::Sum(part, counts) => self.sum(part, counts.as_ref(), batch, out),
             Action::Choose(candidates, decision) => {
-                let chosen = self.choose(state, candidates, decision, &batch)?;
+                let chosen = self.choose(state, candidates, decision, &batch, out.demand)?;
                 self.make(state, chosen, batch, out)
             }
         }

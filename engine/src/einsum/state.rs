@@ -46,6 +46,11 @@ impl Goal {
         Self { items: items.collect(), bound, fresh, needed, held, mode, whole, repeats, multiplied }
     }
 
+    /// Whether nothing will read `var` once it is bound and joined on.
+    pub fn sums_out(&self, var: Var) -> bool {
+        !self.needed.contains(var)
+    }
+
     /// Whether the slices that hold `var` have it fixed.
     pub fn has_fixed(&self, var: Var) -> bool {
         self.bound.contains(var) && !self.fresh.contains(var)
@@ -126,7 +131,7 @@ pub(super) struct Candidate<'a> {
 
 pub(super) struct Move<'a> {
     pub kind: MoveKind<'a>,
-    /// Present if a variable is summed out by this move while joins remain.
+    /// Present if a variable is summed out by this move while needed ones remain to be bound.
     pub merge: Option<MergeRecord>,
 }
 
@@ -180,10 +185,9 @@ impl<'a> Einsum<'a> {
             let known = &goal.bound | &touched;
             let (before, remaining) = (self.reads(&goal.items), self.reads(&after.items));
             let summed_out = !(&(&before & &known) - &(&remaining | &goal.needed)).is_empty();
-            let needed = |part: &Component| part.unbound.intersects(&goal.needed) && !self.is_lonely(part);
-            let joins_remain =
-                || self.components(&after.items, &(&self.provided(&after.items) - &known)).iter().any(needed);
-            let merge = (summed_out && joins_remain()).then(MergeRecord::default);
+            let more_to_bind =
+                (&self.provided(&after.items) - &known).intersects(&(&goal.needed | &goal.held));
+            let merge = (summed_out && more_to_bind).then(MergeRecord::default);
             Box::new(Move { kind, merge })
         })
     }

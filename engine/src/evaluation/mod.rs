@@ -109,8 +109,7 @@ impl<'a> Evaluation<'a> {
             *found.lock() = true;
             Err(Halt::Enough)
         };
-        let mut out = Out::new(&stop);
-        out.eager = true;
+        let out = Out::new(&stop).taking(Some(1));
         self.run(&VarSet::new(), Mode::Set, |plan, _| plan.run(out))?;
         Ok(found.into_inner())
     }
@@ -124,9 +123,7 @@ impl<'a> Evaluation<'a> {
                 len => context.drive_ranges(len, context.batch_size, |rows| Ok(each(&batch.slice(rows))?)),
             };
             let spelled = |batch| spell_out(context, batch, Out::new(&piece));
-            let mut out = Out::new(&spelled);
-            out.eager = eager;
-            plan.run(out)
+            plan.run(Out::new(&spelled).taking(eager.then_some(u64::MAX)))
         })
     }
 

@@ -73,9 +73,7 @@ impl Evaluation<'_> {
         };
         self.run(&self.projected(), if has_blanks { Mode::Bag } else { Mode::Set }, |plan, scope| {
             let spelled = |batch| spell_out(scope.context(), batch, Out::new(&fill));
-            let mut out = Out::new(if has_blanks { &spelled } else { &fill });
-            out.eager = eager;
-            plan.run(out)
+            plan.run(Out::new(if has_blanks { &spelled } else { &fill }).taking(eager.then_some(u64::MAX)))
         })
     }
 

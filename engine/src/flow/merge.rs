@@ -1,12 +1,14 @@
 //! Putting batches together on their way: small ones into full ones, and equal rows into one.
 
+use hashbrown::HashSet;
 use parking_lot::Mutex;
 
-use super::{Context, Flow, Meter, Mode, Out, RowSet};
+use super::{Context, Flow, Mode, Out, RowSet};
 use crate::algebra::Var;
 use crate::batch::{Batch, ORIGIN, TOO_MANY, WEIGHT};
 use crate::bitset::VarSet;
 use crate::budget::Reservation;
+use crate::id::Id;
 
 /// Gathers small batches, so that a chain of operators that each split their input does not crumble it.
 pub(crate) struct Coalescer<'s> {
@@ -17,7 +19,9 @@ pub(crate) struct Coalescer<'s> {
 
 impl<'s> Coalescer<'s> {
     pub fn new(context: &Context, out: Out<'s>) -> Self {
-        Self { pending: Mutex::default(), enough: if out.eager { 1 } else { context.batch_size / 4 }, out }
+        let enough =
+            out.demand.map_or(usize::MAX, |rows| if rows == u64::MAX { 1 } else { rows as usize / 16 });
+        Self { pending: Mutex::default(), enough: enough.min(context.batch_size / 4), out }
     }
 
     pub fn send(&self, mut batch: Batch) -> Flow {
@@ -40,16 +44,36 @@ impl<'s> Coalescer<'s> {
     }
 }
 
-/// How much merging has gained at one place of a plan.
+/// Whether merging pays at one place of a plan, as far as a sample of the rows that pass there tells.
 #[derive(Default)]
-pub(crate) struct MergeRecord {
-    rows: Meter,
-    saved: Meter,
+pub(crate) struct MergeRecord(Mutex<Sample>);
+
+#[derive(Default)]
+struct Sample {
+    rows: usize,
+    /// The hashes that end in five zero bits. Equal rows are both in the sample or both out.
+    hashes: HashSet<u64>,
+    drawn: usize,
 }
 
 impl MergeRecord {
-    fn pays(&self) -> bool {
-        self.rows.get() < 1 << 14 || self.saved.get() * 64 >= self.rows.get()
+    /// Takes in a batch, and tells whether to merge it.
+    fn pays(&self, batch: &Batch, vars: &VarSet) -> bool {
+        let mut hashes = vec![0_u64; batch.len()];
+        for (var, ids) in batch.columns().filter(|(var, _)| *var == ORIGIN || vars.contains(*var)) {
+            let factor = 0x9e37_79b9_7f4a_7c15_u64.wrapping_add(u64::from(var.0) << 33);
+            let mix = |id: &Id| id.0.wrapping_add(1).wrapping_mul(factor).rotate_left(5 + var.0 % 3);
+            hashes.iter_mut().zip(ids).for_each(|(hash, id)| *hash = hash.wrapping_add(mix(id)));
+        }
+        let sample = &mut *self.0.lock();
+        sample.rows += batch.len();
+        for hash in hashes.into_iter().filter(|hash| hash % 32 == 0) {
+            if sample.hashes.len() < MOST / 16 {
+                sample.hashes.insert(hash);
+                sample.drawn += 1;
+            }
+        }
+        sample.rows < 512 || 4 * sample.hashes.len() < 3 * sample.drawn || sample.drawn < 8
     }
 }
 
@@ -76,10 +100,7 @@ pub(crate) fn merging(
     out: Out,
     produce: impl FnOnce(Out) -> Flow,
 ) -> Flow {
-    if !record.pays() {
-        return produce(out);
-    }
-    let allowance = if out.eager { context.batch_size } else { usize::MAX };
+    let allowance = if out.demand.is_some() { context.batch_size } else { usize::MAX };
     let memory = context.budget.reservation();
     let state = Merged {
         rows: RowSet::new(0),
@@ -91,13 +112,11 @@ pub(crate) fn merging(
     };
     let state = Mutex::new(state);
     let receive = |batch: Batch| {
-        if !record.pays() {
+        if !record.pays(&batch, vars) {
             return out.send(batch);
         }
         let mut state = state.lock();
-        let saved = state.add(&batch, vars, mode)?;
-        record.rows.add(batch.len());
-        record.saved.add(saved);
+        state.add(&batch, vars, mode)?;
         if state.received < state.allowance && state.rows.len() < MOST {
             return Ok(());
         }
@@ -116,14 +135,12 @@ impl Merged<'_> {
         vars.iter().chain(self.has_origins.then_some(ORIGIN)).collect()
     }
 
-    /// Returns how many rows merged into earlier ones.
-    fn add(&mut self, batch: &Batch, vars: &VarSet, mode: Mode) -> Flow<usize> {
+    fn add(&mut self, batch: &Batch, vars: &VarSet, mode: Mode) -> Flow {
         if self.received == 0 {
             self.has_origins = batch.column(ORIGIN).is_some();
             self.rows = RowSet::new(self.key(vars).len());
         }
         let columns: Vec<_> = self.key(vars).into_iter().map(|var| batch.filled(var)).collect();
-        let before = self.rows.len();
         let numbers = self.rows.insert(&columns, batch.len())?;
         if mode == Mode::Bag {
             self.weights.resize(self.rows.len(), 0);
@@ -134,7 +151,7 @@ impl Merged<'_> {
         }
         self.received += batch.len();
         self.memory.resize(self.rows.bytes() + self.weights.capacity() * size_of::<u64>())?;
-        Ok(before + batch.len() - self.rows.len())
+        Ok(())
     }
 
     fn drain(&mut self, vars: &VarSet, mode: Mode) -> Batch {

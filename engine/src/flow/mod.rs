@@ -63,15 +63,21 @@ pub(crate) type Receiver<'s> = dyn Fn(Batch) -> Flow + Sync + 's;
 #[derive(Clone, Copy)]
 pub(crate) struct Out<'s> {
     receiver: &'s Receiver<'s>,
-    /// The receiver may soon have enough, so first rows matter more than throughput.
-    pub eager: bool,
+    /// If the receiver may stop before the end, the most rows that it takes. First rows then matter more.
+    pub demand: Option<u64>,
     /// By origin, the rows for which the receiver needs no further solution.
     pub settled: Option<&'s [AtomicBool]>,
 }
 
 impl<'s> Out<'s> {
     pub fn new(receiver: &'s Receiver<'s>) -> Self {
-        Self { receiver, eager: false, settled: None }
+        Self { receiver, demand: None, settled: None }
+    }
+
+    /// The same way out, for a receiver that may stop, and does after `rows`.
+    #[must_use]
+    pub fn taking(self, rows: Option<u64>) -> Self {
+        Self { demand: rows.into_iter().chain(self.demand).min(), ..self }
     }
 
     pub fn send(&self, batch: Batch) -> Flow {
@@ -87,12 +93,12 @@ impl<'s> Out<'s> {
     where
         's: 't,
     {
-        Out { receiver, eager: self.eager, settled: self.settled }
+        Out { receiver, demand: self.demand, settled: self.settled }
     }
 
     /// Like [`through`](Self::through), for batches whose origins are not those that `self` knows.
     pub fn inside<'t>(&self, receiver: &'t Receiver<'t>) -> Out<'t> {
-        Out { receiver, eager: self.eager, settled: None }
+        Out { receiver, demand: self.demand, settled: None }
     }
 }
 

@@ -50,8 +50,12 @@ fn count(input: Batch, mode: Mode, inner: &dyn Fn(Batch, Out) -> Flow) -> Flow<V
         first_open.store(from + open, Relaxed);
         Ok(())
     };
-    let eager = input.len() == 1;
-    caught(inner(input, Out { receiver: &settle, eager, settled: (!eager).then_some(&settled) }))?;
+    let out = if input.len() == 1 {
+        Out::new(&settle).taking(Some(1))
+    } else {
+        Out { settled: Some(&settled), ..Out::new(&settle) }
+    };
+    caught(inner(input, out))?;
     Ok(settled.into_iter().map(|row| row.into_inner().into()).collect())
 }
 

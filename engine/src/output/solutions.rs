@@ -94,6 +94,8 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
     }
 
     fn encode<S: Syntax>(&self, batch: &Batch, out: &mut Vec<u8>) -> Result<()> {
+        /// The rows whose terms are fetched into the cache together.
+        const WARMED: usize = 64;
         /// A column, and the cell of it that was written last. Joins repeat their outer variables.
         struct Column<'c> {
             ids: &'c [Id],
@@ -112,6 +114,11 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         }
         let mut digits = String::new();
         for row in 0..batch.len() {
+            if row % WARMED == 0 {
+                for ids in columns.iter().filter_map(|column| column.ids.get(row..)) {
+                    self.terms.dictionary().warm(ids.iter().take(WARMED).filter_map(|id| id.key()));
+                }
+            }
             out.extend_from_slice(S::ROW_START.as_bytes());
             let mut first = true;
             for column in &mut columns {

@@ -182,7 +182,7 @@ impl<'a> Shared<'a> {
         let mut partial = self.partial.lock();
         let forward = &mut partial.get_or_insert_with(start).forward;
         while forward.found().len() < enough && forward.depth() < depth && !forward.is_complete(step) {
-            forward.explore(step, 2 * enough, depth, None)?;
+            forward.explore(step, enough + 1, depth, None)?;
             if forward.obstacle() > enough as u64 {
                 break;
             }

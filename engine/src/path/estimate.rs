@@ -39,7 +39,7 @@ impl Closure<'_> {
         let mut cost = 0.0;
         let mut search = [Search::new(self.context, 0), Search::new(self.context, 1)];
         let ends = [self.values(&input.sample, 0), self.values(&input.sample, 1)];
-        let rows = input.sample.len().min(16);
+        let rows = input.sample.len().min(8);
         for row in 0..rows {
             let mut least = f64::INFINITY;
             for (search, ids) in search.iter_mut().zip(&ends) {
@@ -76,7 +76,7 @@ impl Closure<'_> {
         };
         let (mut total, mut cost) = (0.0, 0.0);
         if let Some((side, anchor)) = self.anchor() {
-            let allowance = enough.clamp(32.0, FROM_CONSTANT) as usize;
+            let allowance = (enough + 1.0).clamp(32.0, FROM_CONSTANT) as usize;
             self.shared.inspect(
                 &self.step,
                 || self.anchored(side, anchor),
@@ -89,12 +89,13 @@ impl Closure<'_> {
                 },
             )?;
         } else {
-            let allowance = if enough.is_finite() { enough.clamp(32.0, 1024.0) as usize } else { 128 };
+            // However many rows there are, the searches together stay in proportion to the sample.
+            let allowance = enough.clamp(8.0, (32 * input.size / sample.len().max(1)).max(8) as f64) as usize;
             let mut search = Search::new(self.context, side);
             for (row, &source) in self.values(sample, side).iter().enumerate() {
                 search.restart([(key_of(source), self.is_reflexive(source))]);
                 search.explore(&self.step, allowance, self.depth(), None)?;
-                total += draw(&search, row, source, input.size.min(32));
+                total += draw(&search, row, source, 4 * input.size.div_ceil(sample.len()));
             }
             cost = 8.0 * sample.len() as f64 + EDGE * total;
         }

@@ -167,7 +167,7 @@ impl<'a> Closure<'a> {
                 self.context,
                 &self.step,
                 || self.anchored(side, anchor),
-                out.eager,
+                out.demand.is_some(),
                 &cross,
             );
         }

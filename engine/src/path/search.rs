@@ -2,9 +2,9 @@
 
 use parking_lot::Mutex;
 use smallvec::SmallVec;
-use ternion_hypertrie::Key;
+use ternion_hypertrie::{Key, Node};
 
-use super::step::{ENDS, Step};
+use super::step::{ENDS, Hop, Step};
 use super::visited::Visited;
 use super::{NOWHERE, key_of};
 use crate::batch::Batch;
@@ -16,6 +16,8 @@ use crate::id::Id;
 
 /// A node with more edges than this is not expanded on an allowance that cannot pay for them.
 const HUB: u64 = 64;
+/// The nodes of a wide level that are expanded together.
+const BLOCK: usize = 32;
 /// The most edges that one call sets out to follow, so that the budget is checked in between.
 const QUANTUM: usize = 1 << 18;
 
@@ -133,6 +135,17 @@ impl<'a> Search<'a> {
         let mut frontier = Vec::new();
         self.obstacle = 0;
         while work < pause && self.depth < depth && !self.is_complete(step) {
+            if join.is_none()
+                && skipped.is_none()
+                && self.sources.is_empty()
+                && self.level_end - self.head > BLOCK
+            {
+                let edges = self.expand_block(step, if forced { usize::MAX } else { allowance - work });
+                work += edges;
+                if edges > 0 {
+                    continue;
+                }
+            }
             let key = self.sources.last().copied().unwrap_or_else(|| self.found()[self.head]);
             work += 1;
             if skipped.is_none_or(|skipped| !skipped.contains(key)) {
@@ -176,6 +189,31 @@ impl<'a> Search<'a> {
             self.memory.resize(self.found.bytes())?;
         }
         Ok(work)
+    }
+
+    /// Expands the next [`BLOCK`] nodes together, so that their cache misses overlap, and returns the work.
+    /// It does nothing if they have more than `allowance` edges.
+    fn expand_block(&mut self, step: &Step, allowance: usize) -> usize {
+        let (hops, keys) = (&step.hops[self.side], &self.found.members()[self.head..][..BLOCK]);
+        if allowance < 8 * BLOCK {
+            return 0;
+        }
+        let mut slices = SmallVec::<[(&Hop, Node); BLOCK]>::new();
+        for hop in hops {
+            hop.slices(keys, |slice| {
+                slice.prefetch();
+                slices.push((hop, slice));
+            });
+        }
+        let work = BLOCK + slices.iter().map(|(_, slice)| slice.len() as usize).sum::<usize>();
+        if work > allowance {
+            return 0;
+        }
+        for &(hop, slice) in &slices {
+            hop.follow(slice, &mut |key| self.found.insert(key));
+        }
+        self.head += BLOCK;
+        work
     }
 
     /// Takes the joined step from all of `frontier` in one multi-way join. Returns the work.

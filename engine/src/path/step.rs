@@ -36,6 +36,22 @@ impl<'a> Hop<'a> {
         }
     }
 
+    /// Visits the slices of several nodes, except the empty ones.
+    #[inline]
+    pub fn slices(&self, from: &[Key], mut visit: impl FnMut(Node<'a>)) {
+        let mut unless_empty = |slice: Node<'a>| {
+            if !slice.is_empty() {
+                visit(slice);
+            }
+        };
+        match self {
+            Self::Predicate { pairs, edges } => {
+                edges.get_each(from.iter().copied(), |id| unless_empty(pairs.space().node(id)))
+            }
+            Self::Negated { .. } => from.iter().for_each(|&key| unless_empty(self.slice(key))),
+        }
+    }
+
     /// Visits the other ends in a [`slice`](Self::slice).
     #[inline]
     pub fn follow(&self, slice: Node, visit: &mut impl FnMut(Key)) {

@@ -98,10 +98,10 @@ impl Plan<'_> {
         }
     }
 
-    fn estimate(&self, mut estimate: Estimate) -> Flow<Estimate> {
+    fn estimate(&self, mut estimate: Estimate, enough: f64) -> Flow<Estimate> {
         for link in &self.links {
             estimate = match &link.stage {
-                Stage::Join(einsum) => einsum.estimate(estimate)?,
+                Stage::Join(einsum) => einsum.estimate(estimate, enough)?,
                 Stage::Apply(operand) => {
                     operand.estimate(estimate, link.request(&VarSet::new()), f64::INFINITY)?
                 }

@@ -120,8 +120,7 @@ impl Source for SelectPlan<'_> {
             out.send(batch.keeping(&self.output)).inspect_err(|_| *refused.lock() = true)?;
             if full { Err(Halt::Enough) } else { Ok(()) }
         };
-        let mut into = out.inside(&receive);
-        into.eager |= limit.is_some();
+        let into = out.inside(&receive).taking(limit.map(|limit| limit.saturating_add(*offset)));
         let flow = match &self.sort {
             _ if *limit == Some(0) => Ok(()),
             Some(sort) => sort.run(&self.input, into),

@@ -33,34 +33,35 @@ impl<'a> Sort<'a> {
 
     /// Sends the projected rows of `input` in order, from one thread.
     pub fn run(&self, input: &dyn Source, out: Out) -> Flow {
-        let kept = Mutex::new((Batch::default(), self.context.budget.reservation()));
-        // The keys of the last row that is wanted so far.
-        let threshold = RwLock::new(None::<Vec<Id>>);
+        let kept = Mutex::new((Batch::default(), self.context.budget.reservation(), self.wanted));
+        // The first keys of the last row that is wanted so far.
+        let threshold = RwLock::new(Vec::new());
         let add = |batch: Batch| {
             let mut batch = self.keyed(batch)?;
-            if let Some(threshold) = threshold.read().clone() {
-                batch = batch.take_if(&self.contenders(&batch, &threshold), |_| true);
+            let keys = threshold.read().clone();
+            if !keys.is_empty() {
+                batch = batch.take_if(&self.contenders(&batch, &keys), |_| true);
             }
             if batch.is_empty() {
                 return Ok(());
             }
-            let (kept, memory) = &mut *kept.lock();
+            let (kept, memory, narrowed) = &mut *kept.lock();
             kept.append(batch);
             if kept.len() >= Row::MAX as usize {
                 return Err(Error::Limit("ORDER BY cannot sort more than 4 billion rows".into()).into());
             }
             memory.resize(kept.bytes() + kept.len() * 32)?;
-            if kept.len() >= self.wanted.saturating_mul(2).saturating_add(self.context.batch_size / 8) {
-                *kept = kept.take_if(&self.best(kept)?, |_| true);
-                if kept.len() == self.wanted {
-                    let last = (0..self.keys.len()).map(|key| kept.filled(scratch(key))[self.wanted - 1]);
-                    *threshold.write() = Some(last.collect());
-                }
+            if kept.len() >= narrowed.saturating_mul(2).saturating_add(self.context.batch_size / 8) {
+                *threshold.write() = self.narrow(kept, 32 * self.context.batch_size)?;
+                *narrowed = kept.len().max(self.wanted);
             }
             Ok(())
         };
         input.run(Out::new(&add))?;
-        let (kept, _memory) = kept.into_inner();
+        let (mut kept, _memory, _) = kept.into_inner();
+        if kept.len() / 2 > self.wanted && !self.select.distinct {
+            self.narrow(&mut kept, 0)?;
+        }
         self.best(&kept)?.chunks(self.context.batch_size).try_for_each(|rows| {
             self.context.work(rows.len())?;
             out.send(kept.take_if(rows, |var| self.is_output(var)))
@@ -83,6 +84,38 @@ impl<'a> Sort<'a> {
             .filter(|(var, _)| self.is_output(*var))
             .for_each(|(var, ids)| keyed.set(var, ids));
         Ok(keyed)
+    }
+
+    /// Drops rows that cannot be among the wanted, and returns the first keys of the last one that can. A later
+    /// key, which is often text, is looked at only while more than `ties` rows are level on those before it.
+    fn narrow(&self, kept: &mut Batch, ties: usize) -> Result<Vec<Id>> {
+        let mut threshold = Vec::new();
+        let (mut level, mut rank): (Vec<Row>, _) =
+            ((0..kept.len() as Row).collect(), self.wanted.saturating_sub(1));
+        for (index, key) in self.select.order.iter().enumerate().filter(|_| !self.select.distinct) {
+            self.context.budget.check()?;
+            let ids = kept.filled(scratch(index));
+            let order = |a: Id, b: Id| {
+                let order = compare(self.context.terms, a, b);
+                if key.descending { order.reverse() } else { order }
+            };
+            let last = ids[*level
+                .select_nth_unstable_by(rank, |&a, &b| order(ids[a as usize], ids[b as usize]))
+                .1 as usize];
+            rank -= level[..rank].iter().filter(|&&row| order(ids[row as usize], last).is_lt()).count();
+            level.retain(|&row| order(ids[row as usize], last).is_eq());
+            threshold.push(last);
+            if level.len() <= ties.max(1) {
+                *kept = kept.take_if(&self.contenders(kept, &threshold), |_| true);
+                return Ok(threshold);
+            }
+        }
+        if !threshold.is_empty() {
+            *kept = kept.take_if(&self.contenders(kept, &threshold), |_| true);
+        }
+        *kept = kept.take_if(&self.best(kept)?, |_| true);
+        let last = (0..self.keys.len()).map(|key| kept.filled(scratch(key))[kept.len() - 1]);
+        Ok(if kept.len() == self.wanted { last.collect() } else { Vec::new() })
     }
 
     /// The rows that do not come after the threshold.

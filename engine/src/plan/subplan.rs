@@ -57,9 +57,10 @@ impl Operand for Subplan<'_> {
         self.solve(batch, request.keep, request.mode, out)
     }
 
-    fn estimate(&self, input: Estimate, request: Request, _enough: f64) -> Flow<Estimate> {
+    fn estimate(&self, input: Estimate, request: Request, enough: f64) -> Flow<Estimate> {
         let bound = request.bound & &self.reads;
-        self.plan(&Purpose { bound, needed: request.keep.clone(), mode: request.mode })?.estimate(input)
+        self.plan(&Purpose { bound, needed: request.keep.clone(), mode: request.mode })?
+            .estimate(input, enough)
     }
 
     fn describe(&self, report: &Report) -> (&'static str, String) {
@@ -87,14 +88,12 @@ pub(super) struct Union<'a> {
     provides: VarSet,
     /// Variables whose outer values are withheld, and compared with the solutions afterwards.
     withheld: VarSet,
-    /// The estimate for one row that binds none of its variables.
-    unconnected: Memo<(VarSet, usize), Estimate>,
 }
 
 impl<'a> Union<'a> {
     pub fn new(branches: Vec<Subplan<'a>>, reads: &VarSet, provides: &VarSet) -> Self {
-        let (withheld, unconnected) = Default::default();
-        Self { branches, reads: reads.clone(), provides: provides.clone(), withheld, unconnected }
+        let withheld = VarSet::new();
+        Self { branches, reads: reads.clone(), provides: provides.clone(), withheld }
     }
 
     /// A group that is not well designed in its place.
@@ -118,16 +117,12 @@ impl<'a> Union<'a> {
     }
 
     /// The estimate for an inner batch.
-    fn estimate_branches(&self, input: &Estimate, request: Request) -> Flow<Estimate> {
+    fn estimate_branches(&self, input: &Estimate, request: Request, enough: f64) -> Flow<Estimate> {
         // Of very many branches, some speak for all.
         let drawn: Vec<u64> = Estimate::spread(self.branches.len() as u64, 32).collect();
         let each = self.branches.len() as f64 / drawn.len() as f64;
         let estimate = |&index: &u64| {
-            self.branches[index as usize].estimate(
-                Estimate { cost: 0.0, ..input.clone() },
-                request,
-                f64::INFINITY,
-            )
+            self.branches[index as usize].estimate(Estimate { cost: 0.0, ..input.clone() }, request, enough)
         };
         let branches = drawn.iter().map(estimate).collect::<Flow<Vec<_>>>()?;
         let (rows, cost) =
@@ -163,16 +158,11 @@ impl Operand for Union<'_> {
         coalescer.finish()
     }
 
-    fn estimate(&self, input: Estimate, request: Request, _enough: f64) -> Flow<Estimate> {
+    fn estimate(&self, input: Estimate, request: Request, enough: f64) -> Flow<Estimate> {
         let [passed, compared, needed] = self.traffic(request);
         let inner = Request { bound: &passed, keep: &needed, mode: request.mode };
         let (lateral, sample) = Lateral::each(&input.sample, &passed);
-        let mut found = if passed.is_empty() && input.rows == 1.0 && input.sample.len() == 1 {
-            let estimate = || self.estimate_branches(&input.showing(sample), inner);
-            self.unconnected.get_or_make(&(needed.clone(), input.size), estimate)?.clone()
-        } else {
-            self.estimate_branches(&input.showing(sample), inner)?
-        };
+        let mut found = self.estimate_branches(&input.showing(sample), inner, enough)?;
         found.cost += input.cost + input.rows * self.branches.len() as f64;
         let before = found.sample.len();
         found = found.joined(&lateral.comparing(compared), request.keep);
