@@ -4,7 +4,7 @@ use super::intersect::node_at;
 use super::state::{Action, Apply, Candidate, MoveKind, Part, State, Successors};
 use super::{Einsum, Request};
 use crate::batch::{Batch, select};
-use crate::flow::{Counts, Flow, Lateral, Mode, Out, merging, tally};
+use crate::flow::{Counts, Flow, Lateral, Mode, Out, Replay, merging, tally};
 
 impl Apply<'_> {
     pub(super) fn request(&self) -> Request<'_> {
@@ -55,7 +55,10 @@ impl<'a> Einsum<'a> {
             MoveKind::Part(part) => {
                 let (lateral, input) = Lateral::distinct(&batch, &part.passed)?;
                 lateral.run(self.context, input, &part.next.live, out, |input, out| {
-                    self.solve(&part.inner, input, out)
+                    match Replay::applies(&input) {
+                        true => part.replay.run(self.context, out, |out| self.solve(&part.inner, input, out)),
+                        false => self.solve(&part.inner, input, out),
+                    }
                 })
             }
         };

@@ -13,7 +13,7 @@ use super::order::Decision;
 use super::{Einsum, Item};
 use crate::algebra::Var;
 use crate::bitset::{BitSet, VarSet};
-use crate::flow::{Counts, Memo, MergeRecord, Meter, Mode};
+use crate::flow::{Counts, Memo, MergeRecord, Meter, Mode, Replay};
 
 pub(super) type Items = BitSet<usize>;
 
@@ -98,6 +98,7 @@ pub(super) struct Part<'a> {
     /// The columns that the part reads: its separator.
     pub passed: VarSet,
     pub inner: State<'a>,
+    pub replay: Replay,
     pub next: State<'a>,
 }
 
@@ -271,7 +272,15 @@ impl<'a> Einsum<'a> {
             let passed = self.separator(goal, &part.items);
             let inner = self.state(self.inner_goal(goal, &part.items));
             let counts = repeats.then(|| Counts::new(self.context, &passed));
-            return Action::Sum(Part { passed, inner, next: self.state(goal.without(&part.items)) }, counts);
+            return Action::Sum(
+                Part {
+                    passed,
+                    inner,
+                    replay: Replay::default(),
+                    next: self.state(goal.without(&part.items)),
+                },
+                counts,
+            );
         }
         let joining: Vec<_> = needed.iter().filter(|part| !self.is_lonely(part)).collect();
         let choices = match joining[..] {
@@ -405,6 +414,11 @@ impl<'a> Einsum<'a> {
             }
         }
         inner.needed = &inner.needed - &inner.held;
-        Part { passed: self.separator(goal, items), inner: self.state(inner), next: self.state(next) }
+        Part {
+            passed: self.separator(goal, items),
+            inner: self.state(inner),
+            replay: Replay::default(),
+            next: self.state(next),
+        }
     }
 }

@@ -19,6 +19,9 @@ pub(crate) fn tally(
     mode: Mode,
     inner: &dyn Fn(Batch, Out) -> Flow,
 ) -> Flow<Vec<u64>> {
+    if batch.len() > 1 && !batch.columns().any(|(var, _)| passed.contains(var)) {
+        return Ok(count(Batch::new(1), mode, inner)?.repeat(batch.len()));
+    }
     count(inner_batch(batch, passed, None), mode, inner)
 }
 

@@ -24,18 +24,20 @@ pub(super) struct Anchored<'a> {
     unreached: Visited,
     /// Forward work that backward work has paid for.
     credit: usize,
+    /// The credit at which it is spent. It grows, as the forward search is faster in larger pieces.
+    instalment: usize,
 }
 
 impl<'a> Anchored<'a> {
     pub fn new(context: &'a Context<'a>, side: usize) -> Self {
         let (forward, backward) = (Search::new(context, side), Search::new(context, 1 - side));
-        Self { anchor: 0, forward, backward, unreached: Visited::new(), credit: 0 }
+        Self { anchor: 0, forward, backward, unreached: Visited::new(), credit: 0, instalment: 0 }
     }
 
     pub fn restart(&mut self, anchor: Key, reflexive: bool) {
         self.forward.restart([(anchor, reflexive)]);
         self.unreached.clear();
-        (self.anchor, self.credit) = (anchor, 0);
+        (self.anchor, self.credit, self.instalment) = (anchor, 0, 32);
     }
 
     pub fn reaches(&mut self, step: &Step, candidate: Key) -> Flow<bool> {
@@ -62,7 +64,8 @@ impl<'a> Anchored<'a> {
                 behind.iter().chain([&candidate]).for_each(|&key| self.unreached.insert(key));
             }
             self.credit += 2 * if self.backward.obstacle() > 0 { quantum } else { work };
-            if self.credit >= 32.max(self.forward.obstacle() as usize + 1) {
+            if self.credit >= self.instalment.max(self.forward.obstacle() as usize + 1) {
+                self.instalment = (2 * self.instalment).min(4096);
                 self.credit =
                     self.credit.saturating_sub(self.forward.explore(step, self.credit, usize::MAX, None)?);
             }

@@ -42,7 +42,7 @@ impl<'a> LeftJoin<'a> {
             return out.send(batch.keeping(keep));
         }
         let context = dependent.scope.context();
-        let (lateral, input) = match dependent.is_cheap() {
+        let (lateral, input) = match dependent.is_cheap_for(&batch) {
             true => Lateral::each(&batch, &dependent.reads),
             false => Lateral::distinct(&batch, &dependent.reads)?,
         };

@@ -8,7 +8,7 @@ use crate::bitset::VarSet;
 use crate::einsum::{Estimate, Operand, Request};
 use crate::error::Result;
 use crate::explanation::{Report, Trace};
-use crate::flow::{Coalescer, Flow, Lateral, Memo, Mode, Out};
+use crate::flow::{Coalescer, Flow, Lateral, Memo, Mode, Out, Replay};
 
 pub(super) struct Subplan<'a> {
     pub scope: Scope<'a>,
@@ -18,7 +18,7 @@ pub(super) struct Subplan<'a> {
     pub reads: VarSet,
     /// Whether outer values replace their variables, as in EXISTS, rather than join with the solutions.
     substitutes: bool,
-    plans: Memo<Purpose, Plan<'a>>,
+    plans: Memo<Purpose, (Plan<'a>, Replay)>,
 }
 
 impl<'a> Subplan<'a> {
@@ -32,22 +32,32 @@ impl<'a> Subplan<'a> {
         Self { substitutes: true, ..Self::new(scope, pattern, None) }
     }
 
-    /// Whether solving it for a row costs about as much as finding out that the row is a repeat.
+    /// Whether it is about as cheap to solve it for each row of `batch` as to find the rows that repeat.
+    pub fn is_cheap_for(&self, batch: &Batch) -> bool {
+        self.is_cheap() && batch.columns().any(|(var, _)| self.reads.contains(var))
+    }
+
+    /// Whether it is one triple pattern.
     pub fn is_cheap(&self) -> bool {
         matches!(self.pattern.unwrapped(), Pattern::Triple(_))
     }
 
-    fn plan(&self, purpose: &Purpose) -> Result<&Plan<'a>> {
+    fn plan(&self, purpose: &Purpose) -> Result<&(Plan<'a>, Replay)> {
         self.plans.get_or_make(purpose, || {
             let pinned = if self.substitutes { &purpose.bound } else { &self.scope.pinned }.clone();
-            Plan::new(&Scope { pinned, ..self.scope.clone() }, self.pattern, self.condition, purpose, false)
+            let scope = Scope { pinned, ..self.scope.clone() };
+            Ok((Plan::new(&scope, self.pattern, self.condition, purpose, false)?, Replay::default()))
         })
     }
 
     /// Sends the join of `batch`, which has no columns but those read and its origins, with the pattern.
     pub fn solve(&self, batch: Batch, needed: &VarSet, mode: Mode, out: Out) -> Flow {
         batch.partition(&self.reads).into_iter().try_for_each(|(bound, part)| {
-            self.plan(&Purpose { bound, needed: needed.clone(), mode })?.run(part, out)
+            let (plan, replay) = self.plan(&Purpose { bound, needed: needed.clone(), mode })?;
+            if Replay::applies(&part) && self.pattern.is_deterministic() {
+                return replay.run(self.scope.context(), out, |out| plan.run(part, out));
+            }
+            plan.run(part, out)
         })
     }
 }
@@ -60,6 +70,7 @@ impl Operand for Subplan<'_> {
     fn estimate(&self, input: Estimate, request: Request, enough: f64) -> Flow<Estimate> {
         let bound = request.bound & &self.reads;
         self.plan(&Purpose { bound, needed: request.keep.clone(), mode: request.mode })?
+            .0
             .estimate(input, enough)
     }
 
@@ -69,13 +80,13 @@ impl Operand for Subplan<'_> {
 
     /// A pattern that no row reached is planned all the same, to show its operands.
     fn trace(&self, report: &mut Report) -> Vec<Trace> {
-        let mut plans: Vec<_> = self.plans.iter().map(|(_, plan)| plan).collect();
+        let mut plans: Vec<_> = self.plans.iter().map(|(_, (plan, _))| plan).collect();
         if plans.iter().any(|plan| plan.has_run()) {
             plans.retain(|plan| plan.has_run());
         } else {
             let purpose =
                 Purpose { bound: self.scope.pinned.clone(), needed: self.reads.clone(), mode: Mode::Bag };
-            plans = self.plan(&purpose).into_iter().collect();
+            plans = self.plan(&purpose).into_iter().map(|(plan, _)| plan).collect();
         }
         plans.into_iter().flat_map(|plan| plan.trace(report)).collect()
     }
@@ -142,7 +153,7 @@ impl Operand for Union<'_> {
         let [passed, compared, needed] = self.traffic(request);
         let coalescer = Coalescer::new(context, out);
         let gather = |rows| coalescer.send(rows);
-        let cheap = self.branches.len() < 4 && self.branches.iter().all(Subplan::is_cheap);
+        let cheap = self.branches.len() < 4 && self.branches.iter().all(|branch| branch.is_cheap_for(&batch));
         let (lateral, input) =
             if cheap { Lateral::each(&batch, &passed) } else { Lateral::distinct(&batch, &passed)? };
         lateral.comparing(compared).run(
