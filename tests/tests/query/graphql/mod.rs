@@ -65,6 +65,11 @@ fn example_3_3_of_the_paper() {
 fn all_lingbm_templates_have_the_naive_answers() {
     let Some(suite) = shared("suites/lingbm") else { return };
     let store = ternion_bench::open(&suite.join("sf1.nt.gz")).unwrap();
+    // No student has a degree from the one university with departments, which would leave QT5 without depth.
+    let graduates = "INSERT { ?s ub:undergraduateDegreeFrom <http://www.university0.edu> } WHERE { ?s ub:name 'graduateStudent0' }";
+    store
+        .update(&format!("PREFIX ub: <http://www.lehigh.edu/~zhp2/2004/0401/univ-bench.owl#> {graduates}"))
+        .unwrap();
     let (schema, resolver) =
         (GraphQlSchema::parse(lingbm::SCHEMA).unwrap(), naive::Resolver::new(lingbm::SCHEMA, &store));
     let queries = lingbm::queries(&store, &suite, 3, 1).unwrap();
