@@ -21,8 +21,6 @@ mod tests;
 mod turtle;
 mod xml_literal;
 
-pub(crate) use chunk::Quads;
-pub(crate) use encoding::decode_text;
 pub(crate) use exports::*;
 pub(crate) use staged::Staged;
 

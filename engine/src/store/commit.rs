@@ -7,6 +7,8 @@
 //! Locks are taken in the order `rebuild`, `turn`, `queue`. `directory` and `published` are innermost.
 
 use std::io;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -18,6 +20,9 @@ use super::snapshot::Snapshot;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 
+/// How long a frame waits for writers that are already at work, so that they can share its sync.
+const GATHERING: Duration = Duration::from_micros(300);
+
 /// What all handles to a store and its background thread share.
 pub(super) struct Shared {
     /// Held for no longer than it takes to copy a pointer.
@@ -25,8 +30,9 @@ pub(super) struct Shared {
     /// Held by the one checkpoint or bulk load that is building a base.
     pub rebuild: Mutex<()>,
     turn: Mutex<()>,
+    /// How many hold the turn or wait for it.
+    writers: AtomicUsize,
     queue: Mutex<Queue>,
-    flushed: Condvar,
     /// `None` in memory.
     pub disk: Option<Arc<dyn Disk>>,
     /// `None` in memory, and for a store that is only read.
@@ -34,16 +40,39 @@ pub(super) struct Shared {
 }
 
 /// How the write of one frame ended. An error cannot be cloned, so each commit makes its own from the parts.
-type Outcome = Arc<OnceLock<Result<(), (String, io::ErrorKind, String)>>>;
+type Outcome = Result<(), (String, io::ErrorKind, String)>;
+
+/// The commits of one frame. They wait apart from those of the next, so that nobody is woken in vain.
+#[derive(Default)]
+struct Group {
+    outcome: OnceLock<Outcome>,
+    changed: Condvar,
+    /// When it stops waiting for other writers.
+    departure: OnceLock<Instant>,
+}
+
+impl Group {
+    fn end(&self, outcome: Outcome) {
+        self.outcome.get_or_init(|| outcome);
+        self.changed.notify_all();
+    }
+
+    fn result(&self) -> Result<()> {
+        match self.outcome.get() {
+            Some(Err((action, kind, cause))) => Err(Error::io(action, io::Error::new(*kind, cause.as_str()))),
+            _ => Ok(()),
+        }
+    }
+}
 
 struct Queue {
     head: Snapshot,
-    /// The records that lead to the head and are in no frame yet, and the outcome that their commits wait for.
+    /// The records that lead to the head and are in no frame yet, and the group of their commits.
     records: Vec<u8>,
-    outcome: Outcome,
+    group: Arc<Group>,
     flushing: bool,
-    /// The outcome that last sent the head back.
-    setback: Outcome,
+    /// The last group that failed and sent the head back.
+    setback: Arc<Group>,
     /// The records published since a running checkpoint last took them.
     captured: Option<Vec<u8>>,
     last_commit: Instant,
@@ -52,9 +81,18 @@ struct Queue {
 /// The right to make the next snapshot.
 pub(super) struct Turn<'a> {
     shared: &'a Shared,
-    guard: MutexGuard<'a, ()>,
+    guard: (Counted<'a>, MutexGuard<'a, ()>),
     pub head: Snapshot,
-    setback: Outcome,
+    setback: Arc<Group>,
+}
+
+/// One of the `writers`.
+struct Counted<'a>(&'a AtomicUsize);
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
 }
 
 /// Locks `mutex`, unless the budget runs out first.
@@ -72,9 +110,9 @@ impl Shared {
         let queue = Queue {
             head: snapshot.clone(),
             records: Vec::new(),
-            outcome: Outcome::default(),
+            group: Arc::default(),
             flushing: false,
-            setback: Outcome::default(),
+            setback: Arc::default(),
             captured: None,
             last_commit: Instant::now(),
         };
@@ -82,8 +120,8 @@ impl Shared {
             published: RwLock::new(snapshot),
             rebuild: Mutex::new(()),
             turn: Mutex::new(()),
+            writers: AtomicUsize::new(0),
             queue: Mutex::new(queue),
-            flushed: Condvar::new(),
             disk,
             directory: directory.map(Mutex::new),
         }
@@ -98,7 +136,8 @@ impl Shared {
     }
 
     pub fn take_turn(&self, budget: &Budget) -> Result<Turn<'_>> {
-        let guard = lock_within(&self.turn, budget)?;
+        self.writers.fetch_add(1, Relaxed);
+        let guard = (Counted(&self.writers), lock_within(&self.turn, budget)?);
         let queue = self.queue.lock();
         Ok(Turn { shared: self, guard, head: queue.head.clone(), setback: Arc::clone(&queue.setback) })
     }
@@ -130,15 +169,25 @@ impl Shared {
 
     /// Returns once the present head is published, or has failed to be.
     fn await_flush(&self, queue: &mut MutexGuard<'_, Queue>) -> Result<()> {
-        let outcome = Arc::clone(&queue.outcome);
-        while outcome.get().is_none() {
-            if queue.flushing { self.flushed.wait(queue) } else { self.flush(queue) }
+        let group = Arc::clone(&queue.group);
+        let departure = || *group.departure.get_or_init(|| Instant::now() + GATHERING);
+        while group.outcome.get().is_none() {
+            if queue.flushing {
+                group.changed.wait(queue);
+            } else if self.directory.is_some()
+                && self.writers.load(Relaxed) > 0
+                && Instant::now() < departure()
+            {
+                group.changed.wait_until(queue, departure());
+            } else {
+                self.flush(queue);
+            }
         }
-        result_of(&outcome)
+        group.result()
     }
 
     fn flush(&self, queue: &mut MutexGuard<'_, Queue>) {
-        let (records, outcome) = (std::mem::take(&mut queue.records), std::mem::take(&mut queue.outcome));
+        let (records, group) = (std::mem::take(&mut queue.records), std::mem::take(&mut queue.group));
         let head = queue.head.clone();
         let mut result = Ok(());
         if let Some(directory) = self.directory.as_ref().filter(|_| !records.is_empty()) {
@@ -153,14 +202,15 @@ impl Shared {
         if result.is_ok() {
             queue.captured.iter_mut().for_each(|captured| captured.extend_from_slice(&records));
             self.publish(head);
+            // One of those that came meanwhile writes the next frame.
+            queue.group.changed.notify_one();
         } else {
             queue.head = self.snapshot();
             queue.records.clear();
-            queue.setback = std::mem::take(&mut queue.outcome);
-            queue.setback.get_or_init(|| result.clone());
+            queue.setback = std::mem::take(&mut queue.group);
+            queue.setback.end(result.clone());
         }
-        outcome.get_or_init(|| result);
-        self.flushed.notify_all();
+        group.end(result);
     }
 
     fn publish(&self, snapshot: Snapshot) {
@@ -170,19 +220,12 @@ impl Shared {
     }
 }
 
-fn result_of(outcome: &Outcome) -> Result<()> {
-    match outcome.get() {
-        Some(Err((action, kind, cause))) => Err(Error::io(action, io::Error::new(*kind, cause.as_str()))),
-        _ => Ok(()),
-    }
-}
-
 impl Turn<'_> {
     /// Makes `snapshot` the head, and returns once `record`, which leads to it, is durable and it is published.
     pub fn commit(self, snapshot: Snapshot, record: &[u8]) -> Result<()> {
         let mut queue = self.shared.queue.lock();
         if !Arc::ptr_eq(&queue.setback, &self.setback) {
-            return result_of(&queue.setback);
+            return queue.setback.result();
         }
         if !record.is_empty() {
             queue.head = snapshot;

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
-use ternion_hypertrie::{Key, Node, NodeId, Space};
+use ternion_hypertrie::{Key, Node, NodeId};
 
 use super::DEFAULT_GRAPH;
 use super::base::{Base, Part};
@@ -148,11 +148,6 @@ impl Snapshot {
     #[inline]
     pub(crate) fn dictionary(&self) -> &Dictionary {
         &self.state().dictionary
-    }
-
-    /// The space of all of this snapshot's nodes.
-    pub(crate) fn space(&self) -> &Space {
-        &self.state().base.space
     }
 
     #[inline]

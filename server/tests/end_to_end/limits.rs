@@ -17,12 +17,15 @@ fn finish(mut connection: BufReader<TcpStream>) -> Reply {
 
 #[test]
 fn a_failure_gets_its_status_before_the_first_byte_and_breaks_the_transfer_after_it() {
-    let server = Server::start(&[SAMPLE, "--timeout", "0.3"]);
-    finish(begin(&server, RUNAWAY)).says(504, "timed out after 300ms");
-    server.get(&format!("/sparql?timeout=1000&query={}", encode(RUNAWAY))).says(504, "300ms");
-    server.update(&format!("INSERT {{ ?a ?b 1 }} WHERE {{ {RUNAWAY} }}")).says(504, "timed out");
-    let cut = finish(begin(&server, FLOOD));
-    assert!(cut.status == 200 && !cut.complete);
+    let server = Server::start(&[SAMPLE, "--timeout", "2", "--threads", "1"]);
+    let not_reading = begin(&server, FLOOD);
+    server.get(&format!("/sparql?timeout=1000&query={}", encode(RUNAWAY))).says(504, "timed out after 2s");
+    server.get(&format!("/sparql?timeout=0.1&query={}", encode(RUNAWAY))).says(504, "timed out after 100ms");
+    let update = format!("INSERT {{ ?a ?b 1 }} WHERE {{ {RUNAWAY} }}");
+    server.send("POST /update?timeout=0.1", &["Content-Type: application/sparql-update"], update).expect(504);
+    eventually(|| server.metric("aborted_responses_total{route=\"/sparql\"}") == 1.0);
+    let cut = finish(not_reading);
+    assert_eq!((cut.status, cut.complete), (200, false));
 
     // Without chunks, only a reset can tell.
     let mut old = server.connect();
