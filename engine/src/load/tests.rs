@@ -193,8 +193,9 @@ fn cutting_and_scanning_change_neither_statements_nor_errors() {
                 accepted += 1;
             }
             (Err(Error::Syntax(whole)), Err(Error::Syntax(cut))) => {
-                // Bad bytes are found before any parsing of their piece.
-                if is_lines || str::from_utf8(&bytes).is_ok() {
+                // Bad bytes are found before any parsing of their piece, and the library does not count the line
+                // breaks that it lets into an IRI.
+                if is_lines || !lenient && str::from_utf8(&bytes).is_ok() {
                     assert_eq!(
                         (whole.line, whole.column),
                         (cut.line, cut.column),
