@@ -9,6 +9,10 @@ use ternion_bench::{
     analytics, api, engine, lingbm, mixed, open, race, shapes, social, storage, wdbench, workload,
 };
 
+/// The allocator of the `ternion` program, so that what is measured in process matches it.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Generates data and queries, and races Ternion against other stores.
 #[derive(Parser)]
 struct Cli {

@@ -4,10 +4,11 @@
 //! partial solutions at once. Each row intersects from its own smallest operand, which is what the worst-case
 //! bound needs. The next variable is chosen per batch, so the choice can afford to look ahead.
 //!
-//! - [`state`] works out, once per set of bound variables, what can be done next.
+//! - [`compile`] works out, once for each [`state`], what can be done next.
 //! - [`order`] chooses among those moves, with the help of [`lookahead`].
 //! - [`solve`] makes them, and [`intersect`] is the inner loop.
 
+mod compile;
 mod explain;
 mod intersect;
 mod lookahead;
@@ -15,9 +16,10 @@ mod operand;
 mod order;
 mod solve;
 mod state;
+mod strategy;
 
 pub(crate) use operand::{Estimate, Item, Operand, Request, Slice};
-pub use order::Order;
+pub use strategy::Order;
 
 use self::state::{Goal, Successors};
 use crate::algebra::Var;

@@ -1,11 +1,11 @@
 //! Making the operators of a plan, last to first, so that each knows which variables are still read.
 
-use oxrdf::Term;
 use smallvec::SmallVec;
 
 use super::api::ApiOperand;
 use super::arrange::{Draft, arrange};
 use super::compute::{Bind, Filter};
+use super::equalities::{allowed_terms, bridges};
 use super::flatten::{Entry, What, flatten};
 use super::graphs::EachGraph;
 use super::group::GroupPlan;
@@ -15,7 +15,7 @@ use super::service::ServiceOperand;
 use super::subplan::{Subplan, Union};
 use super::table_operand::TableOperand;
 use super::{Link, Plan, Scope, SelectPlan, Source, Stage};
-use crate::algebra::{Expression, Function, Path, Pattern, Place, Var};
+use crate::algebra::{Expression, Path, Pattern, Place, Step, Var};
 use crate::bitset::VarSet;
 use crate::dataset::nothing;
 use crate::einsum::{Einsum, Item, Operand, Order, Slice};
@@ -143,6 +143,13 @@ fn join<'a>(draft: &Draft<'a>, live: &VarSet, mode: Mode) -> Result<Einsum<'a>> 
         });
     }
     let scope = &draft.entries[0].scope;
+    for bridge in bridges(draft) {
+        if let Pattern::Sequence(steps) = scope.keep(bridge)
+            && let [Step::Bind(var, value)] = &steps[..]
+        {
+            items.push(Item::condition(Bind::new(scope, *var, value)?, value.mentioned(), Some(*var)));
+        }
+    }
     let order = (scope.setting.order, priority(scope, &items));
     Ok(Einsum::new(scope.context(), items, live.clone(), mode, order, scope.variables))
 }
@@ -294,39 +301,4 @@ fn closure<'a>(scope: &Scope<'a>, syntax: (&'a Place, &'a Path, &'a Place)) -> R
         scope.setting.order,
         syntax,
     ))
-}
-
-/// If a filter says no more than that one variable is one of some terms: that variable, and those terms.
-fn allowed_terms<'e>(expression: &'e Expression) -> Option<(Var, Vec<&'e Term>)> {
-    let (var, mut terms) = match expression {
-        Expression::Or(parts) => {
-            let parts: Vec<_> = parts.iter().map(allowed_terms).collect::<Option<_>>()?;
-            let var = parts
-                .first()
-                .map(|(var, _)| *var)
-                .filter(|var| parts.iter().all(|(other, _)| other == var))?;
-            (var, parts.into_iter().flat_map(|(_, terms)| terms).collect::<Vec<_>>())
-        }
-        Expression::Call(function @ (Function::Equal | Function::SameTerm | Function::In), arguments) => {
-            let (var, others) = match &arguments[..] {
-                [Expression::Var(var), others @ ..] => (var, others),
-                [other, Expression::Var(var)] if *function != Function::In => {
-                    (var, std::slice::from_ref(other))
-                }
-                _ => return None,
-            };
-            // Only an IRI equals nothing but itself.
-            let term = |other: &'e Expression| match other {
-                Expression::Constant(term) if term.is_named_node() || *function == Function::SameTerm => {
-                    Some(term)
-                }
-                _ => None,
-            };
-            (*var, others.iter().map(term).collect::<Option<_>>()?)
-        }
-        _ => return None,
-    };
-    let mut seen = hashbrown::HashSet::new();
-    terms.retain(|term| seen.insert(*term));
-    Some((var, terms))
 }

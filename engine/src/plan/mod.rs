@@ -9,6 +9,7 @@ mod api;
 mod arrange;
 mod build;
 mod compute;
+mod equalities;
 mod flatten;
 mod graphs;
 mod group;

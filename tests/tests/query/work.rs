@@ -86,6 +86,74 @@ fn a_pattern_with_a_term_does_not_visit_every_graph() {
 }
 
 #[test]
+fn a_filter_that_equates_two_parts_is_a_join() {
+    let numbers = ":a :p 1, 'x'@en . :b :q 1.0, 01, 'x' .";
+    let store =
+        store_of(&(lines(2000, |i| format!(":a{i} :p :n{i}, 's{i}' . :b{i} :q :n{i}, 's{i}' .")) + numbers));
+    for (test, matches) in [("?x = ?y", 4002), ("sameTerm(?y, ?x)", 4000)] {
+        let run = explain(
+            &store,
+            &format!("SELECT * {{ ?a :p ?x . ?b :q ?y FILTER({test}) }}"),
+            &QueryOptions::new(),
+        );
+        assert!(run.rows() == matches && run.work() < 200_000, "{run}");
+    }
+}
+
+#[test]
+fn an_unconnected_optional_is_solved_once() {
+    let store = store_of(&lines(20_000, |i| format!(":n{i} :p :n{} .", i + 1)));
+    assert!(work(&store, "SELECT * { ?a :p ?b OPTIONAL { ?c :p ?c } }") < 200_000);
+}
+
+#[test]
+fn top_k_equals_the_start_of_a_full_sort() {
+    for seed in ternion_tests::seeds(60) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let triple = |i| format!(":n{i} :p {} ; :q '{}' .", random.u8(..=seed as u8 % 5), random.u8(..9));
+        let store = store_of(&(0..150).map(triple).collect::<String>());
+        let head = ["?s ?a ?b", "DISTINCT ?a ?b", "?a ?b"][random.usize(..3)];
+        let keys = ["DESC(?a) ?b", "?b DESC(?a) ?s", "?a"][random.usize(..3)];
+        let sorted = |window: &str| {
+            let query =
+                Query::parse(&format!("SELECT {head} {{ ?s <x:p> ?a ; <x:q> ?b }} ORDER BY {keys} {window}"));
+            let options = QueryOptions::new().batch_size(1 + seed as usize % 4);
+            let text = crate::written(&store, &query.unwrap(), &options, ternion::ResultFormat::Tsv).unwrap();
+            text.lines().skip(1).map(String::from).collect::<Vec<_>>()
+        };
+        let (offset, limit) = (random.usize(..4), random.usize(1..20));
+        let expected: Vec<_> = sorted("").into_iter().skip(offset).take(limit).collect();
+        assert_eq!(sorted(&format!("OFFSET {offset} LIMIT {limit}")), expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn searches_with_wide_levels_equal_recursion() {
+    for seed in ternion_tests::seeds(6) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let triple = |_| {
+            format!(
+                ":n{} :{} :n{} .",
+                random.u16(..900) / random.u16(1..9),
+                ["p", "q"][random.usize(..2)],
+                random.u16(..900)
+            )
+        };
+        let store = store_of(&(0..2500).map(triple).collect::<String>());
+        for path in ["(:p|:q)+", "(!:q)*", "(:p|^:q)*"] {
+            let mut reached = rows(&store, &format!("SELECT ?x {{ :n1 {path} ?x }}"));
+            reached.retain(|node| node != "<x:n1>");
+            let step = &path[..path.len() - 1];
+            let recursion = format!(
+                "WITH RECURSIVE :t AS {{ CONSTRUCT {{ :n1 :r ?x }} {{ {{ :n1 {step} ?x }} UNION {{ GRAPH :t {{ :n1 :r ?y }} ?y {step} ?x }} }} }}
+                 SELECT ?x {{ GRAPH :t {{ :n1 :r ?x }} FILTER(?x != :n1) }}"
+            );
+            assert_eq!(reached, rows(&store, &recursion), "seed {seed}: {path}");
+        }
+    }
+}
+
+#[test]
 fn thirty_alternatives_stay_polynomial() {
     let store = store_of(&lines(40, |i| format!(":n{i} :p :n{0} ; :q :n{0} .", i + 1)));
     let query = format!("SELECT (COUNT(*) AS ?n) {{ :n0 {} ?x }} GROUP BY ?x", ["(:p|:q)"; 30].join("/"));
