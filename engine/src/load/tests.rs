@@ -193,9 +193,11 @@ fn cutting_and_scanning_change_neither_statements_nor_errors() {
                 accepted += 1;
             }
             (Err(Error::Syntax(whole)), Err(Error::Syntax(cut))) => {
-                // Bad bytes are found before any parsing of their piece, and the library does not count the line
-                // breaks that it lets into an IRI.
-                if is_lines || !lenient && str::from_utf8(&bytes).is_ok() {
+                // Bad bytes are found before any parsing of their piece. The library does not count the line breaks
+                // that it lets into an IRI, and reads past a closing quote for the digits of an escape.
+                let is_exact =
+                    !lenient && str::from_utf8(&bytes).is_ok() && !whole.message.contains("escape");
+                if is_lines || is_exact {
                     assert_eq!(
                         (whole.line, whole.column),
                         (cut.line, cut.column),
