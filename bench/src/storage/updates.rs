@@ -79,6 +79,9 @@ pub struct Churn {
     /// The triples in one commit.
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
     batch: u32,
+    /// The seconds after which the workload is timed once more. The server checkpoints by itself when it is idle.
+    #[arg(long, default_value_t = 8)]
+    rest: u64,
     #[command(flatten)]
     setup: Setup,
 }
@@ -112,21 +115,20 @@ impl Churn {
             self.batch,
             start.elapsed()
         );
-        let churned = time_workload(&queries, server.port)?;
-
-        let ratios: Vec<f64> = churned.iter().zip(&fresh).map(|(after, before)| after / before).collect();
-        let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
-        let (before, after) = (fresh.iter().sum::<f64>(), churned.iter().sum::<f64>());
-        println!(
-            "workload: {:.0} ms fresh, {:.0} ms straight afterwards, ratio {:.2}",
-            before * 1e3,
-            after * 1e3,
-            after / before
-        );
-        if let Some((worst, query)) = ratios.iter().zip(&queries).max_by(|a, b| a.0.total_cmp(b.0)) {
-            println!("per query: geometric mean {mean:.2}, worst {worst:.2} ({})", query.name);
-        }
+        compare("straight afterwards", &queries, &fresh, &time_workload(&queries, server.port)?);
+        std::thread::sleep(Duration::from_secs(self.rest));
+        compare(&format!("{} s later", self.rest), &queries, &fresh, &time_workload(&queries, server.port)?);
         Ok(())
+    }
+}
+
+fn compare(when: &str, queries: &[Query], fresh: &[f64], churned: &[f64]) {
+    let ratios: Vec<f64> = churned.iter().zip(fresh).map(|(after, before)| after / before).collect();
+    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let [before, after] = [fresh, churned].map(|seconds| seconds.iter().sum::<f64>() * 1e3);
+    println!("{when}: {after:.0} ms against {before:.0} ms fresh, ratio {:.2}", after / before);
+    if let Some((worst, query)) = ratios.iter().zip(queries).max_by(|a, b| a.0.total_cmp(b.0)) {
+        println!("  per query: geometric mean {mean:.2}, worst {worst:.2} ({})", query.name);
     }
 }
 

@@ -27,6 +27,9 @@ const LOG: u64 = 16 << 20;
 const STALL: u64 = 3;
 /// After this long without a commit, a change of a hundredth of the store is worth a checkpoint.
 const IDLE: Duration = Duration::from_secs(1);
+/// Even a few changes slow the widest nodes down. They are worth a checkpoint after an idle second for each so many
+/// bytes of the base, which is several times as long as the checkpoint takes.
+const BYTES_PER_IDLE_SECOND: u64 = 20 << 20;
 const RETRY: Duration = Duration::from_secs(5);
 /// Writers are stopped once the records that remain to be replayed are this small, or after so many rounds.
 const CAUGHT_UP: usize = 16 << 10;
@@ -41,6 +44,11 @@ pub(super) fn pressure(state: &State) -> u64 {
 fn is_worthwhile(state: &State) -> bool {
     state.churn >= (state.base.quads / 100).max(1000)
         || state.logged >= (state.base.bytes() / 100).max(256 << 10)
+}
+
+fn is_affordable(state: &State, idle: Duration) -> bool {
+    state.churn >= (state.base.quads / 100_000).max(100)
+        && idle.as_secs() > state.base.bytes() / BYTES_PER_IDLE_SECOND
 }
 
 impl Shared {
@@ -149,8 +157,13 @@ impl Background {
             let mut not_before = Instant::now();
             loop {
                 let stopping = stop.load(Relaxed);
-                let quiet = stopping || shared.idle_for() >= IDLE;
-                let due = |state: &State| pressure(state) > 0 || quiet && is_worthwhile(state);
+                let idle = shared.idle_for();
+                let quiet = stopping || idle >= IDLE;
+                let due = |state: &State| {
+                    pressure(state) > 0
+                        || quiet && is_worthwhile(state)
+                        || !stopping && is_affordable(state, idle)
+                };
                 let attempt = AssertUnwindSafe(|| shared.checkpoint(&Budget::default(), due));
                 if Instant::now() >= not_before {
                     let failure = catch_unwind(attempt).map_or(Some("it panicked".into()), |result| {
