@@ -18,6 +18,17 @@ use crate::plan::{Scope, Source};
 
 type Each<'e> = &'e (dyn Fn(&[[Id; 3]]) -> Result<()> + Sync);
 
+/// `test`, remembered for an id that comes again at once. It must be false for no value.
+fn repeating(test: impl Fn(Id) -> bool) -> impl FnMut(Id) -> bool {
+    let mut last = (Id::UNBOUND, false);
+    move |id| {
+        if id != last.0 {
+            last = (id, test(id));
+        }
+        last.1
+    }
+}
+
 impl Evaluation<'_> {
     /// Passes each triple of the answer to `each`, once.
     pub fn triples(&self, eager: bool, each: Each) -> Result<()> {
@@ -58,18 +69,21 @@ impl Evaluation<'_> {
                     columns.insert(place, ids);
                 }
             }
-            let columns: Vec<_> =
-                template.iter().map(|triple| triple.each_ref().map(|place| &columns[place][..])).collect();
-            let all =
-                (0..batch.len()).flat_map(|row| columns.iter().map(move |triple| triple.map(|ids| ids[row])));
-            let is_valid = |[subject, predicate, object]: &[Id; 3]| {
-                subject.is_bound()
-                    && predicate.is_bound()
-                    && object.is_bound()
-                    && matches!(terms.kind(*subject), TermKind::Iri | TermKind::Blank)
-                    && terms.kind(*predicate) == TermKind::Iri
-            };
-            Ok(each(&all.filter(is_valid).collect::<Vec<_>>())?)
+            let mut triples = Vec::with_capacity(batch.len() * template.len());
+            for places in template {
+                let [subjects, predicates, objects] = places.each_ref().map(|place| &columns[place][..]);
+                let mut is_subject = repeating(|id| {
+                    id.is_bound() && matches!(terms.kind(id), TermKind::Iri | TermKind::Blank)
+                });
+                let mut is_predicate = repeating(|id| id.is_bound() && terms.kind(id) == TermKind::Iri);
+                let all = subjects.iter().zip(predicates).zip(objects).map(|((&s, &p), &o)| [s, p, o]);
+                triples.extend(all.filter(|&[s, p, o]| o.is_bound() && is_subject(s) && is_predicate(p)));
+            }
+            if template.len() > 1 {
+                // Formats such as Turtle write the triples of one subject together.
+                triples.sort_by_key(|triple| triple[0]);
+            }
+            Ok(each(&triples)?)
         };
         self.run(&self.projected(), if has_blanks { Mode::Bag } else { Mode::Set }, |plan, scope| {
             let spelled = |batch| spell_out(scope.context(), batch, Out::new(&fill));

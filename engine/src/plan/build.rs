@@ -91,7 +91,7 @@ impl Source for Closed<'_> {
 
 /// `None` if the draft has no effect on what is read after it.
 fn stage<'a>(draft: Draft<'a>, live: &VarSet, mode: Mode, streams: bool) -> Result<Option<Stage<'a>>> {
-    let Entry { what, scope, variables } = &draft.entries[0];
+    let Entry { what, scope, variables, foreign } = &draft.entries[0];
     let new = &(&variables.possible - &draft.certain_before) & live;
     if streams
         && draft.entries.len() == 1
@@ -101,8 +101,10 @@ fn stage<'a>(draft: Draft<'a>, live: &VarSet, mode: Mode, streams: bool) -> Resu
     }
     Ok(Some(match *what {
         _ if draft.is_join => Stage::Join(join(&draft, live, mode)?),
-        What::Optional(..) if new.is_empty() && mode == Mode::Set => return Ok(None),
-        What::Optional(pattern, condition) => Stage::Optional(LeftJoin::new(scope, pattern, condition, new)),
+        What::Optional(..) if new.is_empty() && foreign.is_empty() && mode == Mode::Set => return Ok(None),
+        What::Optional(pattern, condition) => {
+            Stage::Optional(LeftJoin::new(scope, pattern, condition, new, foreign))
+        }
         What::Minus(pattern) => Stage::Minus(Minus::new(scope, pattern)),
         What::Bind(var, _) if !live.contains(var) && !scope.pinned.contains(var) => return Ok(None),
         What::Bind(var, expression) => Stage::Apply(Box::new(Bind::new(scope, var, expression)?)),
@@ -117,7 +119,7 @@ fn join<'a>(draft: &Draft<'a>, live: &VarSet, mode: Mode) -> Result<Einsum<'a>> 
     let mut entries: Vec<_> = draft.entries.iter().collect();
     entries.sort_by_key(|entry| matches!(entry.what, What::Filter(expression) if expression.has_exists()));
     let mut items = Vec::with_capacity(entries.len());
-    for Entry { what, scope, variables } in entries {
+    for Entry { what, scope, variables, .. } in entries {
         let reads = &variables.mentioned | &scope.parameters;
         items.push(match *what {
             What::Join(Pattern::Triple(places)) => Item::of_slice(slice(scope, places)?),

@@ -21,6 +21,8 @@ pub(super) struct Entry<'a> {
     pub what: What<'a>,
     pub scope: Scope<'a>,
     pub variables: Variables,
+    /// For OPTIONAL, its variables that are bound outside its group but not on its left side.
+    pub foreign: VarSet,
 }
 
 impl Entry<'_> {
@@ -67,21 +69,36 @@ struct Flattener<'a> {
 impl<'a> Flattener<'a> {
     fn push(&mut self, what: What<'a>, scope: &Scope<'a>, variables: Variables) {
         self.possible |= &variables.possible;
-        self.entries.push(Entry { what, scope: scope.clone(), variables });
+        self.entries.push(Entry { what, scope: scope.clone(), variables, foreign: VarSet::new() });
+    }
+
+    /// The sensitive variables of `steps` that what came before may bind.
+    fn outer(&self, scope: &Scope, steps: &[Step]) -> VarSet {
+        if self.possible.is_empty() {
+            VarSet::new()
+        } else {
+            &(&sensitive(steps) - &scope.pinned) & &self.possible
+        }
     }
 
     /// Whether what came before would change the meaning of `steps`.
     fn disturbs(&self, scope: &Scope, steps: &[Step]) -> bool {
-        !self.possible.is_empty() && (&sensitive(steps) - &scope.pinned).intersects(&self.possible)
+        let outer = self.outer(scope, steps);
+        !outer.is_empty() && !outer.is_subset(&only_optional(steps))
     }
 
     fn steps(&mut self, scope: &Scope<'a>, steps: &'a [Step]) -> Result<()> {
+        let outer = self.outer(scope, steps);
         for step in steps {
             match step {
                 Step::Join(pattern) => self.join(scope, pattern)?,
                 Step::Filter(expression) => self.filter(scope, expression),
                 Step::Optional(pattern, condition) => {
                     self.push(What::Optional(pattern, condition.as_ref()), scope, step.variables());
+                    self.entries
+                        .last_mut()
+                        .into_iter()
+                        .for_each(|entry| entry.foreign = &outer & &entry.variables.mentioned);
                 }
                 Step::Minus(pattern) => self.push(What::Minus(pattern), scope, step.variables()),
                 Step::Bind(var, expression) => {
@@ -125,4 +142,21 @@ impl<'a> Flattener<'a> {
         }
         Ok(())
     }
+}
+
+/// The variables that nothing mentions but the pattern of one OPTIONAL, whose left join copes with their values.
+fn only_optional(steps: &[Step]) -> VarSet {
+    let (mut optional, mut excluded) = (VarSet::new(), VarSet::new());
+    for step in steps {
+        let mentioned = step.variables().mentioned;
+        match step {
+            Step::Optional(_, condition) => {
+                excluded |= &(&optional & &mentioned);
+                condition.iter().for_each(|condition| excluded |= &condition.mentioned());
+                optional |= &mentioned;
+            }
+            _ => excluded |= &mentioned,
+        }
+    }
+    &optional - &excluded
 }

@@ -3,6 +3,9 @@
 //! The optional operands are a strong component that depends on the rows so far. They are joined with those
 //! rows variable by variable, in the same recursion as the mandatory ones. For a row where one of them is
 //! empty, it and all that depend on it are pruned, and the row goes on as it is.
+//!
+//! In a pattern that is not well designed, a row can bring values from outside the group. They select among
+//! the matches, but a row whose left side has any match at all must not go on without one.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,12 +17,14 @@ use crate::batch::{Batch, ORIGIN, Row, select};
 use crate::bitset::VarSet;
 use crate::einsum::Operand;
 use crate::explanation::{Report, Trace};
-use crate::flow::{Coalescer, Flow, Lateral, Meter, Mode, Out, tally};
+use crate::flow::{Coalescer, Counts, Flow, Lateral, Meter, Mode, Out, tally};
 
 pub(super) struct LeftJoin<'a> {
     dependent: Subplan<'a>,
     /// The variables that it may bind and that are read later.
     needed: VarSet,
+    /// If rows bring values from outside: the variables other than those, and what is known of their matches.
+    own: Option<(VarSet, Counts<'a>)>,
     pruned: Meter,
 }
 
@@ -29,17 +34,33 @@ impl<'a> LeftJoin<'a> {
         pattern: &'a Pattern,
         condition: Option<&'a Expression>,
         needed: VarSet,
+        foreign: &VarSet,
     ) -> Self {
-        Self { dependent: Subplan::new(scope, pattern, condition), needed, pruned: Meter::default() }
+        let dependent = Subplan::new(scope, pattern, condition);
+        let own = (!foreign.is_empty()).then(|| &dependent.reads - foreign);
+        let own = own.map(|own| (own.clone(), Counts::new(scope.context(), &own)));
+        Self { dependent, needed, own, pruned: Meter::default() }
+    }
+
+    /// Of the rows that found no match, those that go on as they are.
+    fn survivors(&self, batch: &Batch, unmatched: Vec<Row>) -> Flow<Vec<Row>> {
+        let Some((own, known)) = &self.own else { return Ok(unmatched) };
+        let solve = |input: Batch, out: Out| self.dependent.solve(input, &VarSet::new(), Mode::Set, out);
+        let matches = known.tally(&batch.take(&unmatched, own), own, Mode::Set, &solve)?;
+        Ok(unmatched.into_iter().zip(matches).filter(|(_, count)| *count == 0).map(|(row, _)| row).collect())
     }
 
     pub fn run(&self, mut batch: Batch, keep: &VarSet, mode: Mode, out: Out) -> Flow {
         let Self { dependent, needed, .. } = self;
         let solve = |input: Batch, out: Out| dependent.solve(input, needed, mode, out);
         if needed.is_empty() {
-            let counts = tally(&batch, &dependent.reads, mode, &solve)?;
-            batch.scale(counts.into_iter().map(|count| count.max(1)).collect());
-            return out.send(batch.keeping(keep));
+            let mut counts = tally(&batch, &dependent.reads, mode, &solve)?;
+            self.survivors(&batch, select(&counts, |&count| count == 0))?
+                .into_iter()
+                .for_each(|row| counts[row as usize] = 1);
+            let rows = select(&counts, |&count| count > 0);
+            batch.scale(counts);
+            return out.send(batch.filtered(&rows, keep));
         }
         let context = dependent.scope.context();
         let (lateral, input) = match dependent.is_cheap_for(&batch) {
@@ -54,7 +75,8 @@ impl<'a> LeftJoin<'a> {
             lateral.join(context, found, keep, out.through(&gather))
         };
         solve(input, out.inside(&extend))?;
-        let unmatched: Vec<Row> = lateral.outer_rows(select(&matched, |matched| !matched.load(Relaxed)));
+        let unmatched =
+            self.survivors(&batch, lateral.outer_rows(select(&matched, |matched| !matched.load(Relaxed))))?;
         self.pruned.add(unmatched.len());
         coalescer.send(batch.take(&unmatched, keep))?;
         coalescer.finish()

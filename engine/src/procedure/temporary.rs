@@ -2,6 +2,7 @@
 
 use hashbrown::HashSet;
 use oxrdf::NamedNode;
+use rayon::prelude::*;
 use ternion_hypertrie::{Hypertrie, Key, Node};
 
 use crate::algebra::{Place, Var};
@@ -13,11 +14,19 @@ use crate::id::Id;
 use crate::plan::Table;
 use crate::terms::Terms;
 
+const SHARDS: usize = 256;
+
+/// Triples with near keys share a shard, which keeps later probes for them close together.
+fn shard(&[subject, _, object]: &[Key; 3]) -> usize {
+    ((subject >> 6) as usize + (object >> 14) as usize) % SHARDS
+}
+
 pub(super) struct Temporary<'a> {
     pub name: NamedNode,
     /// In the order in which they came.
     pub triples: Vec<[Key; 3]>,
-    members: HashSet<[Key; 3]>,
+    /// In shards, each of which stays in the cache while its share of many triples is added.
+    members: Vec<HashSet<[Key; 3]>>,
     tensor: Hypertrie<3>,
     /// The triples of the last bulk build.
     built: usize,
@@ -26,17 +35,32 @@ pub(super) struct Temporary<'a> {
 
 impl<'a> Temporary<'a> {
     pub fn new(name: NamedNode, budget: &'a Budget) -> Self {
-        let (triples, members, tensor) = Default::default();
+        let (triples, members, tensor) = (Vec::new(), vec![HashSet::new(); SHARDS], Hypertrie::new());
         Self { name, triples, members, tensor, built: 0, memory: budget.reservation() }
     }
 
-    pub fn extend(&mut self, triples: impl IntoIterator<Item = [Key; 3]>) -> Result<()> {
-        self.triples.extend(triples.into_iter().filter(|triple| self.members.insert(*triple)));
+    pub fn extend(&mut self, triples: Vec<[Key; 3]>) -> Result<()> {
+        if triples.len() < 16 * SHARDS {
+            self.triples
+                .extend(triples.into_iter().filter(|triple| self.members[shard(triple)].insert(*triple)));
+            return self.reserve();
+        }
+        let mut sizes = [0; SHARDS];
+        triples.iter().for_each(|triple| sizes[shard(triple)] += 1);
+        let mut shares: Vec<Vec<[Key; 3]>> = sizes.into_iter().map(Vec::with_capacity).collect();
+        triples.into_iter().for_each(|triple| shares[shard(&triple)].push(triple));
+        shares.par_iter_mut().zip(&mut self.members).for_each(|(share, members)| {
+            members.reserve(share.len());
+            share.retain(|triple| members.insert(*triple));
+        });
+        self.triples.reserve(shares.iter().map(Vec::len).sum());
+        shares.into_iter().for_each(|share| self.triples.extend(share));
         self.reserve()
     }
 
     pub fn has_same_triples(&self, others: &[[Key; 3]]) -> bool {
-        self.triples.len() == others.len() && others.iter().all(|triple| self.members.contains(triple))
+        self.triples.len() == others.len()
+            && others.iter().all(|triple| self.members[shard(triple)].contains(triple))
     }
 
     /// Brings the hypertrie up to date, at a cost in proportion to the new triples, amortised.
@@ -60,7 +84,8 @@ impl<'a> Temporary<'a> {
     }
 
     fn reserve(&mut self) -> Result<()> {
-        let listed = self.triples.capacity() * size_of::<[Key; 3]>() + self.members.allocation_size();
+        let listed = self.triples.capacity() * size_of::<[Key; 3]>()
+            + self.members.iter().map(HashSet::allocation_size).sum::<usize>();
         self.memory.resize(listed + self.built * BYTES_PER_TRIPLE + self.tensor.appended_bytes())
     }
 }

@@ -107,6 +107,17 @@ fn an_unconnected_optional_is_solved_once() {
 }
 
 #[test]
+fn an_optional_that_is_not_well_designed_still_uses_outer_values() {
+    let store = store_of(&lines(3000, |i| format!(":n{i} :p :n{} ; a :c{} .", i + 1, i / 2 % 2)));
+    let run = explain(
+        &store,
+        "SELECT * { ?a :p ?b OPTIONAL { ?b a ?c OPTIONAL { ?a a ?c } } }",
+        &QueryOptions::new(),
+    );
+    assert!(run.rows() == 3000 && run.work() < 200_000, "{run}");
+}
+
+#[test]
 fn top_k_equals_the_start_of_a_full_sort() {
     for seed in ternion_tests::seeds(60) {
         let mut random = fastrand::Rng::with_seed(seed);

@@ -21,7 +21,9 @@ fn naive(store: &Store, construct: &str, rounds: usize) -> Vec<String> {
             panic!()
         };
         let (before, mut transaction) = (store.snapshot().len(), store.transaction().unwrap());
-        triples.for_each(|triple| _ = transaction.insert(&triple.unwrap().in_graph(graph.clone())).unwrap());
+        for triple in triples {
+            transaction.insert(&triple.unwrap().in_graph(graph.clone())).unwrap();
+        }
         transaction.commit().unwrap();
         if store.snapshot().len() == before {
             break;
