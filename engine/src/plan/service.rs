@@ -7,7 +7,7 @@
 use std::fmt::Write;
 
 use hashbrown::HashMap;
-use oxrdf::Term;
+use oxrdf::{NamedNodeRef, Term};
 use parking_lot::Mutex;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 use url::Url;
@@ -18,13 +18,12 @@ use super::table_operand::TableOperand;
 use crate::algebra::{Place, Service, Var};
 use crate::batch::{Batch, Row};
 use crate::bitset::VarSet;
-use crate::dictionary::TermKind;
 use crate::einsum::{self, Estimate, Operand};
 use crate::error::{Error, Result};
 use crate::explanation::Report;
 use crate::flow::{Flow, Groups, Memo, Out, RowSet};
 use crate::id::Id;
-use crate::remote::Request;
+use crate::remote::{Request, shown};
 
 /// The rows of VALUES in one request.
 const VALUES: usize = 256;
@@ -59,7 +58,7 @@ impl<'a> ServiceOperand<'a> {
     /// Joins rows that have one endpoint and bind the same variables.
     fn join(&self, endpoint: Id, batch: Batch, request: einsum::Request, out: Out) -> Flow {
         let terms = self.scope.context().terms;
-        let is_ground = |var: &Var| batch.filled(*var).iter().all(|&id| terms.kind(id) != TermKind::Blank);
+        let is_ground = |var: &Var| batch.filled(*var).iter().all(|&id| can_be_written(&terms.term(id)));
         let sent: Vec<Var> = (request.bound & &self.sendable).iter().filter(is_ground).collect();
         if sent.is_empty() {
             let alone = self.asking.lock();
@@ -122,7 +121,7 @@ impl<'a> ServiceOperand<'a> {
     /// Reads a reply into columns numbered as `vars` are. Its blank nodes are new ones.
     fn parse(&self, media_type: Option<&str>, bytes: &[u8], url: &Url) -> Result<Batch> {
         let malformed = |cause: &dyn std::fmt::Display| {
-            Error::Remote(format!("the endpoint <{url}> sent no SPARQL results: {cause}"))
+            Error::Remote(format!("the endpoint <{}> sent no SPARQL results: {cause}", shown(url)))
         };
         let sniffed = if bytes.trim_ascii_start().starts_with(b"<") {
             QueryResultsFormat::Xml
@@ -157,6 +156,18 @@ impl<'a> ServiceOperand<'a> {
         let mut batch = Batch::new(len);
         columns.into_iter().zip(0..).for_each(|(ids, column)| batch.set(Var(column), ids));
         Ok(batch)
+    }
+}
+
+/// Whether SPARQL can spell the term. It cannot spell a blank node, nor all that a lenient load keeps.
+fn can_be_written(term: &Term) -> bool {
+    match term {
+        Term::NamedNode(iri) => NamedNodeRef::new(iri.as_str()).is_ok(),
+        Term::Literal(literal) => match literal.language() {
+            Some(tag) => oxilangtag::LanguageTag::parse(tag).is_ok(),
+            None => NamedNodeRef::new(literal.datatype().as_str()).is_ok(),
+        },
+        _ => false,
     }
 }
 

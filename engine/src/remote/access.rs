@@ -157,7 +157,7 @@ impl fmt::Debug for RemoteAccess {
 }
 
 /// A URL for messages: without a password, and not overlong.
-pub(super) fn shown(url: &Url) -> String {
+pub(crate) fn shown(url: &Url) -> String {
     let mut url = url.clone();
     // Only a URL that cannot have a password refuses this.
     let _ = url.set_password(None);

@@ -5,6 +5,7 @@ mod calls;
 mod client;
 mod template;
 
+pub(crate) use access::shown;
 pub use access::{ApiPlan, RemoteAccess};
 pub(crate) use calls::Calls;
 pub(crate) use client::Request;

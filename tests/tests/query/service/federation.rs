@@ -115,6 +115,17 @@ fn values_go_along_in_batches_where_that_is_sound() {
 }
 
 #[test]
+fn a_malformed_term_is_never_sent() {
+    let (mock, store) = (Mock::start(|_| Reply::status(500, None)).unwrap(), Store::new());
+    let data = r"<x:a\u003E\u0020\u007D\u0020#> <x:p> <x:o> .";
+    store
+        .load_reader(data.as_bytes(), &LoadOptions::new().format(DataFormat::NTriples).lenient(true))
+        .unwrap();
+    run(&store, &mock, "SELECT * { ?s :p ?o SERVICE <MOCK/> { ?s :q ?z } }", access(&mock)).unwrap_err();
+    assert!(!mock.take_requests()[0].parameter("query").unwrap().contains("x:a"));
+}
+
+#[test]
 fn a_failing_endpoint_is_named_unless_silent() {
     let mock = Mock::start(|request| {
         if request.target.starts_with("/down") { Reply::status(500, None) } else { Reply::ok("<html>") }
