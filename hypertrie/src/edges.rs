@@ -78,6 +78,7 @@ impl<'a> Edges<'a> {
             Shape::Flat(Flat { index: Index::Bitmap(bitmap), children: Children::Same(child), .. }) => {
                 keys.for_each(|key| found(if bitmap.contains(key) { child } else { NodeId::EMPTY }));
             }
+            Shape::Rope(rope) => rope.get_each(keys, |child| found(child.unwrap_or(NodeId::EMPTY))),
             _ => keys.for_each(|key| found(self.get(key).unwrap_or(NodeId::EMPTY))),
         }
     }

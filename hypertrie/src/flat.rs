@@ -75,10 +75,10 @@ impl<'a> Flat<'a> {
             Index::Bitmap(bitmap) => bitmap.find(key),
             Index::Directory(directory) => {
                 let bucket = directory.bucket(key);
-                kernel::find(&self.keys[bucket.clone()], key).map(|rank| bucket.start + rank)
+                Some(bucket.start + kernel::find(&self.keys[bucket.clone()], key)?)
             }
         };
-        rank.map(|rank| self.children.get(rank))
+        Some(self.children.get(rank?))
     }
 
     /// Appends those of the sorted `keys` that are in the list.

@@ -80,12 +80,12 @@ impl<'a> Index<'a> {
 
 impl Bitmap<'_> {
     /// The rank of `key`, if it is in the list.
-    #[inline]
+    #[inline(always)]
     pub fn find(self, key: Key) -> Option<usize> {
         let offset = key.wrapping_sub(self.least);
         let [bits, before] = *self.cells.get(offset as usize / 32)?;
         let up_to_key = bits << (31 - offset % 32);
-        (up_to_key >> 31 == 1).then(|| before as usize + up_to_key.count_ones() as usize - 1)
+        if up_to_key >> 31 == 1 { Some(before as usize + up_to_key.count_ones() as usize - 1) } else { None }
     }
 
     #[inline]

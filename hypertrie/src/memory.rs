@@ -4,9 +4,10 @@
 use std::cell::UnsafeCell;
 use std::io;
 use std::mem::MaybeUninit;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use bytemuck::Zeroable;
 use memmap2::{MmapMut, MmapOptions};
 use parking_lot::Mutex;
 
@@ -104,33 +105,35 @@ impl Tail {
     }
 }
 
-/// Zeroed words that many threads fill at once. Only the pages that are touched take memory.
-pub(crate) struct Canvas {
+/// Zeroed atomic integers that many threads fill at once. Only the pages that are touched take memory.
+pub(crate) struct Canvas<T> {
     map: MmapMut,
-    words: *const [AtomicU32],
+    cells: *const [T],
 }
 
-// SAFETY: `words` points into `map`, which `Canvas` owns, and is only used atomically.
-unsafe impl Send for Canvas {}
+// SAFETY: `cells` points into `map`, which `Canvas` owns, and is only lent out as `&[T]`.
+unsafe impl<T: Sync> Send for Canvas<T> {}
 // SAFETY: as for `Send`.
-unsafe impl Sync for Canvas {}
+unsafe impl<T: Sync> Sync for Canvas<T> {}
 
-impl Canvas {
-    pub fn new(words: usize) -> io::Result<Self> {
-        let mut map = MmapOptions::new().len(words.saturating_mul(4)).no_reserve_swap().map_anon()?;
+impl<T: Zeroable> Canvas<T> {
+    pub fn new(cells: usize) -> io::Result<Self> {
+        let mut map =
+            MmapOptions::new().len(cells.saturating_mul(size_of::<T>())).no_reserve_swap().map_anon()?;
         #[cfg(target_os = "linux")]
-        if words > 1 << 24 {
+        if map.len() > 4 << 20 {
             // Only a hint: without huge pages the build is slower and otherwise the same.
             let _ = map.advise(memmap2::Advice::HugePage);
         }
-        let words = std::ptr::slice_from_raw_parts(map.as_mut_ptr().cast::<AtomicU32>().cast_const(), words);
-        Ok(Self { map, words })
+        let cells = std::ptr::slice_from_raw_parts(map.as_mut_ptr().cast::<T>().cast_const(), cells);
+        Ok(Self { map, cells })
     }
 
     #[inline]
-    pub fn words(&self) -> &[AtomicU32] {
-        // SAFETY: a mapping is page-aligned and does not move, and nothing else reaches it before `finish`.
-        unsafe { &*self.words }
+    pub fn cells(&self) -> &[T] {
+        // SAFETY: a mapping is page-aligned, starts as zeros and does not move, and nothing else reaches it
+        // before `finish`.
+        unsafe { &*self.cells }
     }
 
     pub fn finish(self) -> MmapMut {

@@ -5,7 +5,7 @@
 //!
 //! A tree node is its number of pieces, their first keys, and then [`Piece::WORDS`] words for each.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use crate::flat::Flat;
 use crate::layout::{List, NodeId};
@@ -74,11 +74,26 @@ pub(crate) struct Rope<'a> {
 
 impl<'a> Rope<'a> {
     pub fn get(&self, key: Key) -> Option<NodeId> {
+        let (flat, live) = self.around(key);
+        if live.contains(&key) { flat.get(key) } else { None }
+    }
+
+    /// Like [`get`](Self::get) for each key. Keys that are near each other share a descent.
+    pub fn get_each(&self, keys: impl Iterator<Item = Key>, mut found: impl FnMut(Option<NodeId>)) {
+        let mut last = None::<(Flat, RangeInclusive<Key>)>;
+        for key in keys {
+            last.take_if(|(_, live)| !live.contains(&key));
+            let (flat, live) = last.get_or_insert_with(|| self.around(key));
+            found(if live.contains(&key) { flat.get(key) } else { None });
+        }
+    }
+
+    /// The flat list that holds `key` if any does, and the keys of its stretch. The list may hold others, which
+    /// have since been replaced or removed.
+    fn around(&self, key: Key) -> (Flat<'a>, RangeInclusive<Key>) {
         let piece = self.descend(|branch| branch.covering(key));
         let flat = self.flat(&piece);
-        // The flat list may hold keys outside the stretch, which have since been replaced or removed.
-        let live = piece.first..=flat.keys[piece.ranks().end - 1];
-        if live.contains(&key) { flat.get(key) } else { None }
+        (flat, piece.first..=flat.keys[piece.ranks().end - 1])
     }
 
     /// The number of keys below `key`.

@@ -66,7 +66,7 @@ impl Dictionary {
     }
 
     /// A stored term. Panics if there is none with this key, or if its part of the file is damaged.
-    #[inline]
+    #[inline(always)]
     pub fn view(&self, key: Key) -> TermView<'_> {
         match key.checked_sub(self.table.len()) {
             None => self.table.view(key),

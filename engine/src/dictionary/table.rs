@@ -153,7 +153,7 @@ impl Table {
         self.header.terms
     }
 
-    #[inline]
+    #[inline(always)]
     #[allow(unsafe_code)]
     pub fn view(&self, key: Key) -> TermView<'_> {
         let key = key as usize;

@@ -72,6 +72,8 @@ struct Known<'a> {
     counts: Vec<u64>,
     last_ticket: u64,
     memory: Reservation<'a>,
+    /// It is only a cache, so it stops growing where anything else would fail the query.
+    full: bool,
 }
 
 impl<'a> Counts<'a> {
@@ -80,7 +82,7 @@ impl<'a> Counts<'a> {
 
     pub fn new(context: &Context<'a>, passed: &VarSet) -> Self {
         let (separators, memory) = (RowSet::new(passed.len()), context.budget.reservation());
-        Self(Mutex::new(Known { separators, counts: Vec::new(), last_ticket: TOO_MANY, memory }))
+        Self(Mutex::new(Known { separators, counts: Vec::new(), last_ticket: TOO_MANY, memory, full: false }))
     }
 
     /// Like [`tally`], and always with the same `passed`, `mode` and `inner`.
@@ -93,14 +95,15 @@ impl<'a> Counts<'a> {
     ) -> Flow<Vec<u64>> {
         let columns: Vec<_> = passed.iter().map(|var| batch.filled(var)).collect();
         let mut known = self.0.lock();
-        if known.counts.len() > Self::MOST {
+        if known.full {
             drop(known);
             return tally(batch, passed, mode, inner);
         }
-        let Known { separators, counts, last_ticket, memory } = &mut *known;
+        let Known { separators, counts, last_ticket, memory, full } = &mut *known;
         let numbers = separators.insert(&columns, batch.len())?;
         counts.resize(separators.len(), u64::MAX);
-        memory.resize(separators.bytes() + counts.capacity() * size_of::<u64>())?;
+        *full = counts.len() > Self::MOST
+            || memory.resize(separators.bytes() + counts.capacity() * size_of::<u64>()).is_err();
         *last_ticket += 1;
         let mut missing = Vec::new();
         for (row, &number) in numbers.iter().enumerate() {

@@ -160,7 +160,7 @@ impl<'a> Terms<'a> {
     }
 
     /// The text of a term, unless `id` holds a number or is unbound.
-    #[inline]
+    #[inline(always)]
     pub fn text(&self, id: Id) -> Option<TermView<'_>> {
         match id.key()? {
             key @ ..INTEGERS => Some(self.dictionary.view(key)),
@@ -169,9 +169,12 @@ impl<'a> Terms<'a> {
     }
 
     /// The text of a bound id. A number that it holds is written to `digits`.
-    #[inline]
+    #[inline(always)]
     pub fn view<'s>(&'s self, id: Id, digits: &'s mut String) -> TermView<'s> {
-        self.text(id).unwrap_or_else(|| number_view(id, digits))
+        match self.text(id) {
+            Some(view) => view,
+            None => number_view(id, digits),
+        }
     }
 
     /// The term of a bound id.

@@ -15,6 +15,9 @@ use crate::{Key, Tuple, hash};
 /// The triples of one task.
 const SHARE: usize = if cfg!(test) { 64 } else { 1 << 15 };
 
+/// How many nodes ahead the place of one in the table is asked into the cache.
+const AHEAD: usize = 8;
+
 /// The size and hash of some tuples.
 #[derive(Clone, Copy, Default)]
 struct Tally {
@@ -100,12 +103,19 @@ fn sweep(builder: &ImageBuilder, triples: &mut [Tuple], position: usize) -> Vec<
     let middle = usize::from(position == 2);
     let task = |share: &mut [Tuple]| {
         let (mut swept, mut pairs) = (Swept::default(), Vec::new());
+        let groups = || share.chunk_by(|a, b| a[position] == b[position]);
+        let pair = |triple: &Tuple| [triple[1 - middle], triple[2 - middle]];
+        let hash = |group: &[Tuple]| {
+            group.iter().map(|triple| hash::tuple(&pair(triple))).fold(0, u64::wrapping_add)
+        };
+        let hashes: Vec<u64> = groups().map(hash).collect();
         builder.encode(|encoder| {
-            for group in share.chunk_by(|a, b| a[position] == b[position]) {
+            for (index, group) in groups().enumerate() {
+                hashes.get(index + AHEAD).into_iter().for_each(|&later| builder.unique.prefetch(later));
                 let key = group[0][position];
                 pairs.clear();
-                pairs.extend(group.iter().map(|triple| [triple[1 - middle], triple[2 - middle]]));
-                swept.outer.push(key, encoder.pairs(&pairs));
+                pairs.extend(group.iter().map(pair));
+                swept.outer.push(key, encoder.hashed_pairs(&pairs, hashes[index]));
                 let side = &encoder.sides[middle];
                 let mut rest = group;
                 for (&middle_key, &child) in side.keys.iter().zip(&side.children) {

@@ -41,7 +41,7 @@ impl Side {
 
 pub(super) struct Encoder<S> {
     pub sink: S,
-    /// The edges of the node that [`pairs`](Self::pairs) wrote last.
+    /// The edges of the node that [`hashed_pairs`](Self::hashed_pairs) wrote last.
     pub sides: [Side; 2],
     words: Vec<u32>,
     keys: Vec<Key>,
@@ -82,7 +82,19 @@ impl<S: Sink> Encoder<S> {
         self.sink.intern(hash, &self.words)
     }
 
-    pub fn pairs(&mut self, pairs: &[[Key; 2]]) -> NodeId {
+    fn pairs(&mut self, pairs: &[[Key; 2]]) -> NodeId {
+        self.hashed_pairs(pairs, hash::sum(pairs.iter().map(|pair| &pair[..])))
+    }
+
+    pub fn hashed_pairs(&mut self, pairs: &[[Key; 2]], hash: u64) -> NodeId {
+        if let &[[a, b]] = pairs {
+            for (side, [key, other]) in self.sides.iter_mut().zip([[a, b], [b, a]]) {
+                side.clear();
+                side.push(key, NodeId::holding(other));
+            }
+            product(&mut self.words, 0, &self.sides[0], 1);
+            return self.sink.intern(hash, &self.words);
+        }
         let (mut sides, mut flipped) = (std::mem::take(&mut self.sides), std::mem::take(&mut self.flipped));
         flipped.clear();
         flipped.extend(pairs.iter().map(|&[a, b]| [b, a]));
@@ -97,7 +109,7 @@ impl<S: Sink> Encoder<S> {
                 side.push(group[0][0], child);
             }
         }
-        let id = self.matrix(&sides, pairs.len() as u64, hash::sum(pairs.iter().map(|pair| &pair[..])));
+        let id = self.matrix(&sides, pairs.len() as u64, hash);
         (self.sides, self.flipped) = (sides, flipped);
         id
     }

@@ -1,16 +1,15 @@
-//! Building an image: threads write nodes into one canvas, and a sharded table keeps each node unique.
+//! Building an image: threads write nodes into one canvas, each of them once.
 
 use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::{fmt, io};
 
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 use memmap2::MmapMut;
 use parking_lot::Mutex;
 
 use super::encode::{Encoder, Sink};
+use super::unique::Unique;
 use super::{bulk, pad};
 use crate::Key;
 use crate::layout::{self, FULL_HEAD, List, NodeId, split};
@@ -19,8 +18,6 @@ use crate::space::PREFACE;
 
 /// More words than one tuple can add to an image, with wide references, indexes and unused ends of pages.
 const WORDS_PER_TUPLE: usize = 96;
-/// A table entry is an address below part of a hash. This many bits address a terabyte.
-const ADDRESS_BITS: u32 = 38;
 /// Nodes with fewer triples are written by one thread.
 const PARALLEL: usize = if cfg!(test) { 200 } else { 1 << 13 };
 
@@ -39,22 +36,18 @@ impl AsRef<[u8]> for Image {
 
 /// Writes any number of hypertries into one [`Image`], in which equal nodes are stored once.
 pub struct ImageBuilder {
-    canvas: Canvas,
+    canvas: Canvas<AtomicU32>,
     /// The first word that no page has claimed.
     end: AtomicUsize,
     tuples_left: AtomicUsize,
     page_words: usize,
     /// What is left of the pages that no thread is writing to.
     pages: Mutex<Vec<Range<usize>>>,
-    shards: Vec<Shard>,
+    pub(super) unique: Unique,
     catalogue: Mutex<Vec<(u64, u64)>>,
     #[cfg(test)]
     pub(crate) collide: bool,
 }
-
-#[derive(Default)]
-#[repr(align(64))]
-struct Shard(Mutex<HashTable<u64>>);
 
 impl ImageBuilder {
     /// A builder for at most `tuples` tuples in all. It reserves addresses for the worst case, and takes
@@ -71,7 +64,8 @@ impl ImageBuilder {
             tuples_left: AtomicUsize::new(tuples),
             page_words,
             pages: Mutex::default(),
-            shards: (0..if tuples < PARALLEL { 1 } else { 1024 }).map(|_| Shard::default()).collect(),
+            // Graphs have about half as many nodes as triples.
+            unique: Unique::new(tuples - tuples / 8)?,
             catalogue: Mutex::default(),
             #[cfg(test)]
             collide: false,
@@ -118,7 +112,7 @@ impl ImageBuilder {
 
     #[inline]
     fn store(&self, address: usize, words: &[u32]) {
-        let cells = &self.canvas.words()[address..][..words.len()];
+        let cells = &self.canvas.cells()[address..][..words.len()];
         cells.iter().zip(words).for_each(|(cell, &word)| cell.store(word, Relaxed));
     }
 }
@@ -157,33 +151,27 @@ impl Sink for Page<'_> {
         let filed = hash;
         #[cfg(test)]
         let filed = if builder.collide { 0 } else { hash };
-        let address = |entry: u64| entry & ((1 << ADDRESS_BITS) - 1);
-        let spread = |entry: &u64| (entry >> ADDRESS_BITS).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        // The shard's lock orders these loads after the stores of whoever made the entry. Children are
-        // unique, so equal nodes have equal words.
-        let equal = |entry: &u64| {
-            let stored = &builder.canvas.words()[address(*entry) as usize..];
-            (entry ^ filed) >> ADDRESS_BITS == 0
-                && stored.iter().zip(words).all(|(stored, &word)| stored.load(Relaxed) == word)
+        // Children are unique, so equal nodes have equal words.
+        let is_equal = |address: u64| {
+            builder.canvas.cells()[address as usize..]
+                .iter()
+                .zip(words)
+                .all(|(stored, &word)| stored.load(Relaxed) == word)
         };
-        let mut shard = builder.shards[filed as usize & (builder.shards.len() - 1)].0.lock();
-        match shard.entry(spread(&filed), equal, spread) {
-            Entry::Occupied(entry) => NodeId::at(address(*entry.get())),
-            Entry::Vacant(entry) => {
-                let start = self.allocate(words.len()) as u64;
-                assert_eq!(address(start), start, "an image holds at most a terabyte");
-                builder.store(start as usize, words);
-                entry.insert((filed - address(filed)) | start);
-                if words[0] & layout::FORM == layout::FULL {
-                    builder.catalogue.lock().push((hash, NodeId::at(start).to_bits()));
-                }
-                NodeId::at(start)
-            }
+        let mut written = 0;
+        let address = builder.unique.find_or(filed, is_equal, || {
+            written = self.allocate(words.len());
+            builder.store(written, words);
+            written as u64
+        });
+        if address == written as u64 && words[0] & layout::FORM == layout::FULL {
+            builder.catalogue.lock().push((hash, NodeId::at(address).to_bits()));
         }
+        NodeId::at(address)
     }
 
     fn list(&self, set: NodeId) -> List {
-        let cells = &self.builder.canvas.words()[set.address() as usize + FULL_HEAD..];
+        let cells = &self.builder.canvas.cells()[set.address() as usize + FULL_HEAD..];
         List::read(&std::array::from_fn::<_, 4, _>(|index| cells[index].load(Relaxed)), set.address())
     }
 }

@@ -6,6 +6,7 @@ mod image;
 mod sort;
 mod splice;
 mod table;
+mod unique;
 mod update;
 
 pub use image::{Image, ImageBuilder};

@@ -176,7 +176,15 @@ impl<'e> Executor<'e> {
             }
         };
         match object {
-            Some(object) => self.object(object, Subject::Node(value)),
+            Some(object) => {
+                if self.response.repeat(object, value) {
+                    return self.response.pass_on();
+                }
+                let start = self.response.start();
+                self.object(object, Subject::Node(value))?;
+                self.response.remember(object, value, start);
+                Ok(())
+            }
             None => self.response.fail(field, || format!("{} {fault}.", operands.describe(value))),
         }
     }

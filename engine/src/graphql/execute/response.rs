@@ -5,13 +5,15 @@
 //! Memory thus stays constant, and only large responses with non-null fields pay for it.
 
 use std::io::Write;
+use std::ops::Range;
 
 use serde_json::Value as Json;
+use ternion_hypertrie::Key;
 
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::graphql::errors::{Entry, MAX_ERRORS};
-use crate::graphql::plan::Field;
+use crate::graphql::plan::{Field, ObjectId};
 use crate::output::{CHUNK, write_failed, write_json_string};
 
 /// The most text that is held.
@@ -44,6 +46,31 @@ pub(super) struct Response<'r> {
     held: Option<(usize, bool)>,
     listed: Vec<Entry>,
     error_count: usize,
+    /// Changes whenever text leaves `text`.
+    generation: u64,
+    /// Some objects whose text is still there, by hash. It is made once the response is no longer small.
+    recent: Vec<Written>,
+}
+
+/// Where the text of one node under one selection is. Nested selections reach the same nodes again and again.
+#[derive(Clone, Default)]
+struct Written {
+    what: (ObjectId, Key),
+    generation: u64,
+    text: Range<usize>,
+}
+
+/// The state of a response where an object begins.
+pub(super) struct Start {
+    text: usize,
+    generation: u64,
+    error_count: usize,
+}
+
+const RECENT: usize = 512;
+
+fn place(object: ObjectId, node: Key) -> usize {
+    ((node ^ (object as Key) << 24).wrapping_mul(0x9e37_79b9) >> 16) as usize % RECENT
 }
 
 /// The state before a held value.
@@ -57,13 +84,53 @@ impl<'r> Response<'r> {
     pub fn new(out: &'r mut dyn Write, budget: &'r Budget) -> Self {
         let mut text = Vec::with_capacity(4096);
         text.extend_from_slice(br#"{"data":"#);
-        Self { text, out, budget, threshold: CHUNK, held: None, listed: Vec::new(), error_count: 0 }
+        let (listed, recent) = Default::default();
+        Self {
+            text,
+            out,
+            budget,
+            threshold: CHUNK,
+            held: None,
+            listed,
+            error_count: 0,
+            generation: 1,
+            recent,
+        }
     }
 
     #[inline]
     pub fn put(&mut self, json: &str) -> Outcome {
         self.text.extend_from_slice(json.as_bytes());
         Ok(())
+    }
+
+    /// Writes an object again, if its text is at hand.
+    #[inline]
+    pub fn repeat(&mut self, object: ObjectId, node: Key) -> bool {
+        match self.recent.get(place(object, node)) {
+            Some(written) if written.what == (object, node) && written.generation == self.generation => {
+                self.text.extend_from_within(written.text.clone());
+                true
+            }
+            _ => false,
+        }
+    }
+
+    #[inline]
+    pub fn start(&self) -> Start {
+        Start { text: self.text.len(), generation: self.generation, error_count: self.error_count }
+    }
+
+    /// Notes the object that was written since `start`, unless it had errors, which name their own path.
+    #[inline]
+    pub fn remember(&mut self, object: ObjectId, node: Key, start: Start) {
+        if self.text.len() > 8 * RECENT
+            && (start.generation, start.error_count) == (self.generation, self.error_count)
+        {
+            self.recent.resize_with(RECENT, Written::default);
+            let (generation, text) = (self.generation, start.text..self.text.len());
+            self.recent[place(object, node)] = Written { what: (object, node), generation, text };
+        }
     }
 
     pub fn string(&mut self, text: &str) -> Outcome {
@@ -86,11 +153,13 @@ impl<'r> Response<'r> {
             Some((start, dropped)) if *dropped || self.text.len() - *start > HELD => {
                 self.text.truncate(*start);
                 *dropped = true;
+                self.generation += 1;
             }
             Some(_) => {}
             None => {
                 self.out.write_all(&self.text).map_err(write_failed)?;
                 self.text.clear();
+                self.generation += 1;
             }
         }
         self.threshold = self.text.len() + CHUNK;
@@ -107,6 +176,7 @@ impl<'r> Response<'r> {
     pub fn release(&mut self, mark: Mark, complete: bool) -> bool {
         let dropped = self.held.take_if(|_| mark.is_outermost).is_some_and(|(_, dropped)| dropped);
         if dropped || !complete {
+            self.generation += u64::from(self.text.len() > mark.text);
             self.text.truncate(mark.text);
         }
         if dropped && complete {

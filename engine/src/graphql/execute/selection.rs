@@ -80,10 +80,11 @@ impl<'o> Operands<'o> {
     #[inline]
     pub fn single(&self, selection: &Selection, node: Key) -> Outcome<(Option<Key>, bool)> {
         if let (Some(link), true) = (selection.link, selection.classes.is_empty() && selection.is_plain()) {
-            let values = self.follow(link, node);
-            return Ok(values.map_or((None, false), |values| {
-                (values.block(0).keys().first().copied(), values.len() > 1)
-            }));
+            let Some(values) = self.links[link].forwards.get(node) else { return Ok((None, false)) };
+            // One value is always in place.
+            return Ok(values
+                .in_place()
+                .map_or_else(|| (self.set(values).keys().next(), true), |value| (Some(value), false)));
         }
         let (mut first, mut more) = (None, false);
         until_enough(self.each(selection, node, &mut |value| {

@@ -9,6 +9,7 @@ mod exchange;
 mod listener;
 mod output;
 mod peer;
+mod polling;
 mod wire;
 
 pub use exchange::Exchange;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::polling::Reader;
 use crate::http::admission::Job;
 
 /// A client earns one second of waiting for each so many bytes, so a trickle cannot hold a connection for ever.
@@ -13,6 +14,7 @@ const LEAST_RATE: f64 = 4096.0;
 
 pub struct Peer {
     socket: TcpStream,
+    reader: Reader,
     pub address: SocketAddr,
     /// The longest that the client may keep us waiting within a request.
     timeout: Duration,
@@ -37,7 +39,14 @@ impl Peer {
         let _ = socket.set_nodelay(true);
         let state =
             State { idle_since: Some(Instant::now()), patience: timeout, blocked: None, timed_out: false };
-        Self { socket, address, timeout, state: Mutex::new(state), job: Mutex::new(None) }
+        Self {
+            socket,
+            reader: Reader::default(),
+            address,
+            timeout,
+            state: Mutex::new(state),
+            job: Mutex::new(None),
+        }
     }
 
     pub(super) fn begin_request(&self) {
@@ -56,7 +65,7 @@ impl Peer {
     }
 
     pub(super) fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.wait(Shutdown::Read, || (&self.socket).read(buffer))
+        self.wait(Shutdown::Read, || self.reader.read(&self.socket, buffer))
     }
 
     pub(super) fn write(&self, buffers: &[IoSlice<'_>]) -> io::Result<usize> {
