@@ -51,7 +51,7 @@ pub(crate) fn write_json_string(text: &str, out: &mut Vec<u8>) {
 }
 
 /// Fails for a text that XML 1.0 cannot hold, even as character references.
-pub(super) fn check_xml(text: &str) -> Result<()> {
+fn check_xml(text: &str) -> Result<()> {
     let forbidden =
         |c: &char| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
     let suspect = text.bytes().fold(false, |found, b| found | (b < 0x20) | (b == 0xef));

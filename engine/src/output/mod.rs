@@ -2,6 +2,7 @@
 
 mod escape;
 mod format;
+mod rdf_xml;
 mod rows;
 mod sink;
 mod solutions;

@@ -123,6 +123,30 @@ fn an_invalid_iri_cannot_end_its_brackets() {
 }
 
 #[test]
+fn rdf_xml_is_well_formed_or_refused() {
+    let (dictionary, budget) = (Dictionary::default(), Budget::default());
+    let terms = Terms::new(&dictionary, &budget);
+    let iri = |text: &str| terms.id(NamedNode::new_unchecked(text).as_ref().into()).unwrap();
+    let blank = terms.id(BlankNode::new_unchecked("1z").as_ref().into()).unwrap();
+    let write = |predicate: &str| {
+        let mut out = Vec::new();
+        let writer = TripleWriter::new(ResultFormat::RdfXml, &terms, &[], &mut out)?;
+        writer.write(&[[blank, iri(predicate), iri("http://e/1")]])?;
+        writer.finish().map(|()| String::from_utf8(out).unwrap())
+    };
+    let rdf = |name| format!("http://www.w3.org/1999/02/22-rdf-syntax-ns#{name}");
+    for (predicate, element) in [(&*rdf("type"), "<type "), ("http://e/1é.2", "<é.2 ")] {
+        let text = write(predicate).unwrap();
+        assert!(text.contains("<rdf:Description ") && text.contains(element), "{text}");
+        let mut read = oxrdfio::RdfParser::from_format(oxrdfio::RdfFormat::RdfXml).for_slice(&text);
+        assert_eq!(read.next().unwrap().unwrap().to_string(), format!("_:_1z <{predicate}> <http://e/1>"));
+    }
+    for predicate in ["http://e/1", "http://e/", &rdf("li")] {
+        assert!(matches!(write(predicate), Err(crate::Error::Invalid(why)) if why.contains(predicate)));
+    }
+}
+
+#[test]
 fn csv_and_tables_keep_text_as_text() {
     let text = |text| Some(Literal::new_simple_literal(text).into());
     let rows = [[text("日本"), Some(Literal::from(7).into())], [text("a,\"\x1b\u{9b}"), None]];

@@ -6,9 +6,9 @@ use oxrdf::{Literal, NamedNode, Term, Triple};
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
 use parking_lot::Mutex;
 
-use super::escape::{check_xml, write_iri, write_term};
+use super::escape::{write_iri, write_term};
 use super::sink::{CHUNK, Sink, write_failed};
-use super::{ResultFormat, SolutionWriter};
+use super::{ResultFormat, SolutionWriter, rdf_xml};
 use crate::algebra::Var;
 use crate::batch::Batch;
 use crate::dictionary::{TermKind, TermView};
@@ -26,6 +26,7 @@ pub(crate) struct TripleWriter<'a, W: Write> {
 
 enum Target<'a, W: Write> {
     Lines(Mutex<Sink<W>>),
+    RdfXml(Mutex<Sink<W>>),
     Table(SolutionWriter<'a, W>),
     Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
 }
@@ -60,12 +61,16 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
             }
             Ok::<_, Error>(Target::Document(Box::new(Mutex::new(serializer.for_writer(Sink::new(out))))))
         };
-        // Only Turtle's prefixes obey the rules of SPARQL's: XML and JSON-LD reserve some names.
+        // Only Turtle's prefixes obey the rules of SPARQL's: JSON-LD reserves some names.
         let target = match format {
             ResultFormat::NTriples => Target::Lines(Mutex::new(Sink::new(out))),
             ResultFormat::Table => Target::Table(SolutionWriter::new(format, terms, &COLUMNS, out)?),
             ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
-            ResultFormat::RdfXml => document(RdfFormat::RdfXml, &[], out)?,
+            ResultFormat::RdfXml => {
+                let mut sink = Sink::new(out);
+                sink.write_all(rdf_xml::START.as_bytes()).map_err(write_failed)?;
+                Target::RdfXml(Mutex::new(sink))
+            }
             ResultFormat::JsonLd => {
                 document(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }, &[], out)?
             }
@@ -92,6 +97,21 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
                 }
                 sink.lock().write_all(&lines).map_err(write_failed)
             }
+            Target::RdfXml(sink) => {
+                let (mut text, [mut first, mut second]) = (Vec::new(), [String::new(), String::new()]);
+                // Threads share the sink, so it gets whole elements, and they are kept short.
+                for run in triples.chunk_by(|a, b| a[0] == b[0]).flat_map(|run| run.chunks(64)) {
+                    rdf_xml::write_subject(self.terms.view(run[0][0], &mut first), &mut text)?;
+                    for &[_, predicate, object] in run {
+                        let predicate = self.terms.view(predicate, &mut first);
+                        rdf_xml::write_property(predicate, self.terms.view(object, &mut second), &mut text)?;
+                    }
+                    text.extend_from_slice(rdf_xml::END_OF_SUBJECT.as_bytes());
+                    sink.lock().write_all(&text).map_err(write_failed)?;
+                    text.clear();
+                }
+                Ok(())
+            }
             Target::Table(writer) => {
                 let mut batch = Batch::new(triples.len());
                 for (position, (var, _)) in COLUMNS.into_iter().enumerate() {
@@ -109,9 +129,6 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
     }
 
     fn triple(&self, ids: [Id; 3]) -> Result<Triple> {
-        if self.format == ResultFormat::RdfXml {
-            ids.iter().filter_map(|&id| self.terms.text(id)).try_for_each(|view| check_xml(view.tail))?;
-        }
         let [subject, predicate, object] = ids.map(|id| match self.terms.text(id) {
             Some(view) if self.format == ResultFormat::Turtle && !view.plain => with_escaped_iri(view),
             _ => self.terms.term(id),
@@ -122,6 +139,10 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
     pub fn finish(self) -> Result<()> {
         match self.target {
             Target::Lines(sink) => Ok(sink.into_inner()),
+            Target::RdfXml(sink) => {
+                let mut sink = sink.into_inner();
+                sink.write_all(rdf_xml::END.as_bytes()).map(|()| sink)
+            }
             Target::Table(writer) => return writer.finish(),
             Target::Document(serializer) => serializer.into_inner().finish(),
         }

@@ -299,7 +299,7 @@ fn local_name(text: &str) -> usize {
 }
 
 /// PN_CHARS_BASE
-fn is_letter(c: char) -> bool {
+pub(crate) fn is_letter(c: char) -> bool {
     c.is_ascii_alphabetic()
         || matches!(u32::from(c), 0xC0..=0xD6 | 0xD8..=0xF6 | 0xF8..=0x2FF | 0x370..=0x37D | 0x37F..=0x1FFF
             | 0x200C..=0x200D | 0x2070..=0x218F | 0x2C00..=0x2FEF | 0x3001..=0xD7FF | 0xF900..=0xFDCF
@@ -311,6 +311,6 @@ fn starts_name(c: char) -> bool {
 }
 
 /// PN_CHARS
-fn continues_name(c: char) -> bool {
+pub(crate) fn continues_name(c: char) -> bool {
     starts_name(c) || matches!(u32::from(c), 0x2D | 0xB7 | 0x300..=0x36F | 0x203F..=0x2040)
 }

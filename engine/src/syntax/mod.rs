@@ -22,7 +22,7 @@ mod update;
 
 use std::ops::Range;
 
-pub(crate) use lexer::{Kind, Lexer, Token, code_point};
+pub(crate) use lexer::{Kind, Lexer, Token, code_point, continues_name, is_letter};
 pub(crate) use prologue::Prologue;
 use source::Source;
 
