@@ -333,6 +333,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                     end
                 }
                 "!" if source[at + 1].is("!") => return Err(source.unexpected(at + 1)),
+                // `spargebra` would make one ill-typed literal of the second sign and its number.
+                "+" | "-" if !after_operand && source[at + 1].is_any(&["+", "-"]) => {
+                    return Err(source.unexpected(at + 1));
+                }
                 // `?a -1` is a subtraction.
                 text if text == "-" || after_operand && text.starts_with(['+', '-']) => {
                     self.emit(at, &[text]);
@@ -341,6 +345,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 "<" | "<=" if after_operand => {
                     self.emit(at, &[token.text]);
                     at + 1
+                }
+                text if after_operand && token.kind == Kind::Iri && text.contains("&&") => {
+                    let message = format!("{} reads as an IRI; put a space after `<`", token.describe());
+                    return Err(source.error(at, message));
                 }
                 _ if self.is_call(at) => self.call(at, aggregates)?,
                 _ => self.token(at).map(|()| at + 1)?,

@@ -173,6 +173,9 @@ impl<'a> Source<'a> {
         let after = after.unwrap_or_default();
         match self[at].kind {
             Kind::End => self.error(at, format!("the text ends too early{after}")),
+            _ if self[at].is("<") && self.text[self[at].start..].starts_with("<<") => {
+                self.error(at, "`<<` starts a triple term of RDF 1.2, which is not supported")
+            }
             _ if self[at].is("<") => {
                 self.error(at, "this IRI is not closed, or holds a space or one of <\"{}|^`")
             }

@@ -12,6 +12,8 @@ use crate::syntax::rewrite::endpoint_of;
 /// Bounds the depth and the backtracking of the parser of JSON paths, which has no limit of its own.
 const MAX_PATH_BRACKETS: usize = 8;
 const MAX_PATH_BYTES: usize = 2000;
+/// Each of these multiplies the nodes that a path visits, and its evaluation cannot be interrupted.
+const MAX_PATH_FACTORS: [(&str, usize); 3] = [(",", 8), ("..", 2), ("$", 2)];
 
 impl Lowering<'_, '_> {
     pub(super) fn stored(&mut self, at: usize) -> Result<Pattern> {
@@ -123,6 +125,11 @@ fn json_path(text: &str) -> Result<JsonPath, String> {
         return Err(format!(
             "it is past the limits of {MAX_PATH_BYTES} bytes and {MAX_PATH_BRACKETS} nested brackets"
         ));
+    }
+    if let Some((factor, most)) =
+        MAX_PATH_FACTORS.iter().find(|(factor, most)| text.matches(factor).count() > *most)
+    {
+        return Err(format!("it uses `{factor}` more often than the limit of {most}"));
     }
     let (mut path, mut rest) = (String::from("$"), text);
     while let Some(mut steps) = rest.strip_prefix('[') {
