@@ -39,7 +39,8 @@ impl<'r> RowScope<'r> {
         if cast.0 == xsd::STRING {
             return self.cast_to_string(self.term(argument)?);
         }
-        let value = match self.value(argument)? {
+        let term = self.term(argument)?;
+        let value = match term.decode(self.terms) {
             Value::Text(text, "") => {
                 let text = text.trim_matches([' ', '\t', '\n', '\r']);
                 if cast.0 == xsd::G_YEAR {
@@ -53,6 +54,13 @@ impl<'r> RowScope<'r> {
             value => value,
         };
         match (value, cast.name()) {
+            (_, name)
+                if let Some((least, most)) = integer_range(name)
+                    && let Some(digits) = self.long_digits(term, value) =>
+            {
+                let whole: i128 = digits.trim().split('.').next()?.parse().ok()?;
+                self.literal(Some(whole).filter(|whole| (least..=most).contains(whole))?, cast.0)
+            }
             (Value::Boolean(value), _) => self.cast_number(cast, Number::Integer(value.into())),
             (Value::Number(number), _) => self.cast_number(cast, number),
             (Value::DateTime(value), "dateTime") => self.literal(value, cast.0),
@@ -74,9 +82,19 @@ impl<'r> RowScope<'r> {
         }
     }
 
+    /// The spelling of an integer or decimal that is too long for `value` to hold exactly.
+    fn long_digits(&self, term: Value<'r>, value: Value<'r>) -> Option<&'r str> {
+        let is_long = matches!(value, Value::Number(Number::Double(value)) if value.abs() >= 1e20);
+        let view = is_long.then(|| self.view(term))??;
+        (view.tag != xsd::DOUBLE.as_str()).then_some(view.tail)
+    }
+
     /// Numbers and Booleans lose their spelling; all else keeps it.
     fn cast_to_string(&self, term: Value<'r>) -> Option<Value<'r>> {
         let view = match term.decode(self.terms) {
+            value if let Some(digits) = self.long_digits(term, value) => {
+                return Some(Value::Text(digits, ""));
+            }
             value @ (Value::Number(_) | Value::Boolean(_)) => self.view(value)?,
             _ => self.view(term).filter(|view| view.kind != TermKind::Blank)?,
         };

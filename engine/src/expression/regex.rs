@@ -154,9 +154,14 @@ fn template(mut rest: &str, groups: usize) -> Option<Vec<Piece<'_>>> {
 /// Rewrites what the two dialects spell differently, or names what has no counterpart.
 fn translate(pattern: &str, flags: &str) -> Result<String, &'static str> {
     let (mut out, mut classes) = (String::with_capacity(pattern.len()), 0);
-    let mut chars = pattern.chars();
+    let (mut chars, mut after_set) = (pattern.chars(), false);
+    let is_set = |text: &str| {
+        text.strip_prefix('\\').is_some_and(|rest| rest.starts_with(|c| "dDwWsSiIcC".contains(c)))
+    };
     while let Some(c) = chars.next() {
         let rest = chars.as_str();
+        let follows_set =
+            std::mem::replace(&mut after_set, is_set(&pattern[pattern.len() - rest.len() - c.len_utf8()..]));
         match c {
             '\\' => match chars.next() {
                 Some('1'..='9') => return Err("a back-reference, which is not supported"),
@@ -181,6 +186,12 @@ fn translate(pattern: &str, flags: &str) -> Result<String, &'static str> {
                 chars.next();
                 classes += 1;
                 out.push_str("--[");
+            }
+            // Beside a set, as in `[\w-.]`, a hyphen makes no range. Two would be a difference.
+            '-' if classes > 0
+                && (follows_set || is_set(rest) || out.ends_with('-') && !out.ends_with(r"\-")) =>
+            {
+                out.push_str(r"\-")
             }
             '[' | '&' | '~' if classes > 0 => out.extend(['\\', c]),
             _ => {

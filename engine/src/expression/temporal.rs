@@ -4,7 +4,9 @@ use std::fmt::Display;
 
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
-use oxsdatatypes::{DateTime, DayTimeDuration, Duration, GYear, GYearMonth, TimezoneOffset};
+use oxsdatatypes::{
+    DateTime, DayTimeDuration, Duration, GYear, GYearMonth, TimezoneOffset, YearMonthDuration,
+};
 
 use super::number::Number;
 use super::row::RowScope;
@@ -66,8 +68,12 @@ impl<'r> RowScope<'r> {
     }
 
     fn duration(&self, duration: Duration) -> Option<Value<'r>> {
-        let has_months = duration.years() != 0 || duration.months() != 0;
-        self.literal(duration, if has_months { xsd::DURATION } else { xsd::DAY_TIME_DURATION })
+        let datatype = match YearMonthDuration::try_from(duration) {
+            _ if duration.years() == 0 && duration.months() == 0 => xsd::DAY_TIME_DURATION,
+            Ok(_) => xsd::YEAR_MONTH_DURATION,
+            Err(_) => xsd::DURATION,
+        };
+        self.literal(duration, datatype)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use oxrdf::vocab::xsd;
-use oxsdatatypes::{Date, DateTime, Duration, Time};
+use oxsdatatypes::{Date, DateTime, DayTimeDuration, Duration, Time, YearMonthDuration};
 
 use super::memo;
 use super::number::{Number, integer_range};
@@ -86,7 +86,9 @@ impl<'a> Value<'a> {
             }
             "date" => Self::Date(text.parse().ok()?),
             "time" => Self::Time(text.parse().ok()?),
-            "duration" | "dayTimeDuration" | "yearMonthDuration" => Self::Duration(text.parse().ok()?),
+            "duration" => Self::Duration(text.parse().ok()?),
+            "dayTimeDuration" => Self::Duration(text.parse::<DayTimeDuration>().ok()?.into()),
+            "yearMonthDuration" => Self::Duration(text.parse::<YearMonthDuration>().ok()?.into()),
             name => Self::Number(Number::parse(text, name)?),
         })
     }
