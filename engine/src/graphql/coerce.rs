@@ -10,6 +10,31 @@ use super::text::MAX_DEPTH;
 
 type Result<T> = std::result::Result<T, String>;
 
+/// How much a request's arguments may [weigh](weight), with fragments and variables written out.
+pub(super) const MAX_WEIGHT: u64 = 500_000;
+/// The bytes of a string that weigh as much as one value.
+const TEXT_UNIT: u64 = 64;
+
+/// The number of values in `value`, with long strings counted as several.
+pub(super) fn weight(value: &Json) -> u64 {
+    1 + match value {
+        Json::String(text) => text.len() as u64 / TEXT_UNIT,
+        Json::Array(items) => items.iter().map(weight).sum(),
+        Json::Object(fields) => fields.values().map(weight).sum(),
+        _ => 0,
+    }
+}
+
+/// The [`weight`] of a literal.
+pub(super) fn literal_weight<'a>(value: &Value<'a, &'a str>) -> u64 {
+    1 + match value {
+        Value::String(text) => text.len() as u64 / TEXT_UNIT,
+        Value::List(items) => items.iter().map(literal_weight).sum(),
+        Value::Object(fields) => fields.values().map(literal_weight).sum(),
+        _ => 0,
+    }
+}
+
 /// A place where a variable is used.
 pub(super) struct Usage {
     pub name: String,
@@ -23,11 +48,13 @@ pub(super) struct Coercion<'s> {
     variables: Option<&'s Map<String, Json>>,
     pub usages: Vec<Usage>,
     depth: usize,
+    /// The weight of the variables that were filled in.
+    copied: u64,
 }
 
 impl<'s> Coercion<'s> {
     pub fn constant(schema: &'s Schema) -> Self {
-        Self { schema, variables: None, usages: Vec::new(), depth: 0 }
+        Self { schema, variables: None, usages: Vec::new(), depth: 0, copied: 0 }
     }
 
     pub fn with(schema: &'s Schema, variables: &'s Map<String, Json>) -> Self {
@@ -96,7 +123,13 @@ impl<'s> Coercion<'s> {
                 Ok(Some(Json::Null))
             }
             Some(Some(Json::Null)) if ty.is_required() => self.mismatch(ty, format_args!("null in ${name}")),
-            Some(value) => Ok(value.cloned()),
+            Some(value) => {
+                self.copied += value.map_or(0, weight);
+                if self.copied > MAX_WEIGHT {
+                    return Err(format!("${name} takes it past the limit of {MAX_WEIGHT} values"));
+                }
+                Ok(value.cloned())
+            }
         }
     }
 

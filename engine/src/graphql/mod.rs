@@ -5,6 +5,7 @@
 
 mod coerce;
 mod derive;
+mod derived;
 mod errors;
 mod execute;
 mod merging;
@@ -15,6 +16,7 @@ mod text;
 mod validate;
 
 pub(crate) mod exports {
+    pub use super::derived::DerivedGraphQlSchema;
     pub use super::errors::GraphQlErrors;
     pub use super::request::{GraphQlQuery, GraphQlRequest, GraphQlSchema};
 }

@@ -33,7 +33,7 @@ use crate::error::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct GraphQlSchema(Arc<Schema>);
+pub struct GraphQlSchema(pub(super) Arc<Schema>);
 
 /// A query document, with the operation to run and the values of its variables.
 #[derive(Clone, Debug)]

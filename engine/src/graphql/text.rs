@@ -19,6 +19,7 @@ pub(super) struct Text<'a> {
     spread: String,
     /// The line and column of each token, and of the end.
     places: Vec<(u32, u32)>,
+    pub schema_description: Option<String>,
 }
 
 struct Bracket<'a> {
@@ -30,8 +31,12 @@ struct Bracket<'a> {
 
 impl<'a> Text<'a> {
     pub fn new(source: &'a str) -> Result<Self> {
-        let mut text =
-            Self { source, spread: String::with_capacity(source.len() + 64), places: Vec::with_capacity(64) };
+        let mut text = Self {
+            source,
+            spread: String::with_capacity(source.len() + 64),
+            places: Vec::with_capacity(64),
+            schema_description: None,
+        };
         let (mut open, mut previous) = (Vec::<Bracket>::new(), "");
         let (mut at, mut line, mut column) = (0, 1, 1);
         while let Some(first) = source[at..].chars().next() {
@@ -82,6 +87,7 @@ impl<'a> Text<'a> {
             }
             // `graphql-parser` knows no description of a schema.
             "schema" if open.is_empty() && previous.starts_with('"') => {
+                self.schema_description = any_string(previous).ok().map(|(value, _)| value);
                 let description = self.spread[..self.spread.len() - "\nschema\n".len()].rfind('\n');
                 self.spread.replace_range(description.map_or(0, |end| end + 1).., "\nschema\n");
             }
@@ -97,8 +103,7 @@ impl<'a> Text<'a> {
         let is_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
         let len = match rest.as_bytes()[0] {
             b'"' => {
-                let (value, len) = if rest.starts_with("\"\"\"") { block_string(rest) } else { string(rest) }
-                    .map_err(fault)?;
+                let (value, len) = any_string(rest).map_err(fault)?;
                 let escaped = value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
                 self.spread.extend(["\"", &escaped, "\""]);
                 return Ok(&rest[..len]);
@@ -190,6 +195,10 @@ impl<'a> Text<'a> {
 
 /// The value and length of a string, or the offset and cause of a fault.
 type Scanned = std::result::Result<(String, usize), (usize, &'static str)>;
+
+fn any_string(text: &str) -> Scanned {
+    if text.starts_with("\"\"\"") { block_string(text) } else { string(text) }
+}
 
 fn string(text: &str) -> Scanned {
     let (mut value, mut at) = (String::new(), 1);

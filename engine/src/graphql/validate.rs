@@ -5,7 +5,7 @@ use graphql_parser::query::{self as ast, Definition, OperationDefinition, Select
 use graphql_parser::schema::DirectiveLocation as Location;
 use hashbrown::{HashMap, HashSet};
 
-use super::coerce::{Coercion, Usage, suggest};
+use super::coerce::{Coercion, MAX_WEIGHT, Usage, literal_weight, suggest};
 use super::errors::{Fault, MAX_ERRORS};
 use super::schema::{Input, Schema, TypeId, TypeRef};
 use super::text::MAX_DEPTH;
@@ -87,7 +87,7 @@ pub(super) fn validate<'a>(
             );
         }
     }
-    let mut expansion = Expansion { fragments: &this.fragments, open: Vec::new(), size: 0 };
+    let mut expansion = Expansion { fragments: &this.fragments, open: Vec::new(), size: 0, weight: 0 };
     operations
         .iter()
         .try_for_each(|operation| expansion.measure(operation.selections, 1))
@@ -121,6 +121,8 @@ struct Expansion<'f, 'a> {
     fragments: &'f Fragments<'a>,
     open: Vec<&'a str>,
     size: u64,
+    /// That of the arguments.
+    weight: u64,
 }
 
 impl<'a> Expansion<'_, 'a> {
@@ -139,7 +141,16 @@ impl<'a> Expansion<'_, 'a> {
         }
         for selection in &set.items {
             match selection {
-                Selection::Field(field) => self.measure(&field.selection_set, depth + 1)?,
+                Selection::Field(field) => {
+                    self.weight +=
+                        field.arguments.iter().map(|(_, value)| literal_weight(value)).sum::<u64>();
+                    if self.weight > MAX_WEIGHT {
+                        let message =
+                            format!("The query's arguments have more than the limit of {MAX_WEIGHT} values.");
+                        return Err(Fault::at(field.position, message));
+                    }
+                    self.measure(&field.selection_set, depth + 1)?;
+                }
                 Selection::InlineFragment(inline) => self.measure(&inline.selection_set, depth + 1)?,
                 Selection::FragmentSpread(spread) if self.open.contains(&spread.fragment_name) => {
                     return Err(Fault::at(

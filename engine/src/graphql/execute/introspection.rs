@@ -54,7 +54,8 @@ fn resolve<'s>(
         return if name == "__schema" { Some(Meta::Schema) } else { ty() }.map_or(NULL, Answer::One);
     };
     let (own_name, description, deprecated) = match meta {
-        Meta::Schema | Meta::Wrapper(..) => (None, &None, &None),
+        Meta::Schema => (None, &schema.description, &None),
+        Meta::Wrapper(..) => (None, &None, &None),
         Meta::Named(ty) => (Some(&ty.name), &ty.description, &None),
         Meta::Field(field) => (Some(&field.name), &field.description, &field.deprecated),
         Meta::Input(input) => (Some(&input.name), &input.description, &None),

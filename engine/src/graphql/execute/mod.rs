@@ -11,6 +11,7 @@ mod response;
 mod selection;
 
 use std::io::Write;
+use std::sync::atomic::Ordering::Relaxed;
 
 use ternion_hypertrie::Key;
 
@@ -48,7 +49,11 @@ impl Snapshot {
             let outcome = executor.nullable(query.plan.objects[root].fallible, |this| {
                 this.object(root, Subject::Node(Key::MAX))
             });
-            executor.response.finish(outcome)
+            executor.response.finish(outcome).inspect(|&errors| {
+                if errors > 0 {
+                    query.schema.misfit.store(true, Relaxed);
+                }
+            })
         })
     }
 

@@ -77,8 +77,9 @@ impl<'s> Planner<'s, '_> {
                 }
                 Role::Where => conditions.push(self.condition(ty, value)?),
                 Role::OrderBy => {
-                    selection.order =
-                        items(value).into_iter().map(|key| self.order_key(ty, key)).collect::<Result<_>>()?
+                    for key in items(value) {
+                        selection.order.extend(self.order_key(ty, key)?);
+                    }
                 }
                 Role::Limit => selection.limit = Some(count()?),
                 Role::Offset => selection.offset = count()?,
@@ -198,13 +199,20 @@ impl<'s> Planner<'s, '_> {
         Ok(self.add(Condition::Linked(link, all)))
     }
 
-    fn order_key(&mut self, mut ty: TypeId, mut key: &Json) -> Result<OrderKey> {
+    /// `None` if no direction is given.
+    fn order_key(&mut self, mut ty: TypeId, mut key: &Json) -> Result<Option<OrderKey>> {
         let mut path = Vec::new();
         self.work += 1;
         while key.is_object() {
             // The fields of an input object have no order.
-            let [(name, value)] = entries(key).collect::<Vec<_>>()[..] else {
-                return Err("each item of `orderBy` must name one field, as in [{a: ASC}, {b: DESC}]".into());
+            let (name, value) = match entries(key).collect::<Vec<_>>()[..] {
+                [] => return Ok(None),
+                [only] => only,
+                _ => {
+                    return Err(
+                        "each item of `orderBy` must name one field, as in [{a: ASC}, {b: DESC}]".into()
+                    );
+                }
             };
             if let Some(Field { source: Source::Edge(edge), ty: target, .. }) =
                 self.schema.types[ty].field(name)
@@ -214,6 +222,6 @@ impl<'s> Planner<'s, '_> {
             }
             key = value;
         }
-        Ok(OrderKey { path, descending: key == "DESC" })
+        Ok(Some(OrderKey { path, descending: key == "DESC" }))
     }
 }

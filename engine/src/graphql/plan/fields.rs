@@ -8,11 +8,11 @@ use oxrdf::NamedNode;
 use serde_json::{Map, Value as Json};
 
 use super::{Action, ClassId, Field, Item, LinkId, Object, ObjectId, Plan};
-use crate::graphql::coerce::Coercion;
+use crate::graphql::coerce::{Coercion, MAX_WEIGHT, weight};
 use crate::graphql::errors::Fault;
 use crate::graphql::schema::{self, Kind, Link, Schema, Source, TypeId};
 use crate::graphql::text::Text;
-use crate::graphql::validate::{Directives, Fragments, MAX_SELECTIONS, SelectionSet, invalid_arguments};
+use crate::graphql::validate::{Directives, Fragments, SelectionSet, invalid_arguments};
 
 type Node<'a> = &'a ast::Field<'a, &'a str>;
 
@@ -75,15 +75,17 @@ impl<'s, 'a> Planner<'s, 'a> {
     }
 
     fn arguments(
-        &self,
+        &mut self,
         inputs: &[schema::Input],
         given: &[(&'a str, ast::Value<'a, &'a str>)],
     ) -> Result<Map<String, Json>, String> {
-        Coercion::with(self.schema, self.variables)
-            .literals(inputs, given.iter().map(|(name, value)| (name, value)))
+        let mut coercion = Coercion::with(self.schema, self.variables);
+        let arguments = coercion.literals(inputs, given.iter().map(|(name, value)| (name, value)))?;
+        self.work += arguments.values().map(weight).sum::<u64>();
+        Ok(arguments)
     }
 
-    fn is_included(&self, directives: &Directives<'a>) -> Result<bool, Fault> {
+    fn is_included(&mut self, directives: &Directives<'a>) -> Result<bool, Fault> {
         // The prelude defines @skip and @include first.
         for (known, excludes) in self.schema.directives.iter().zip([true, false]) {
             if let Some(directive) = directives.iter().find(|directive| directive.name == known.name) {
@@ -144,7 +146,7 @@ impl<'s, 'a> Planner<'s, 'a> {
         let mut fields = Vec::with_capacity(collected.groups.len());
         for nodes in &collected.groups {
             fields.extend(self.field(ty, nodes, fields.is_empty())?);
-            if self.work > 25 * MAX_SELECTIONS {
+            if self.work > 2 * MAX_WEIGHT {
                 return Err(Fault::at(
                     nodes[0].position,
                     "The query is too large once its types and variables are filled in.",
@@ -231,6 +233,11 @@ impl<'s, 'a> Planner<'s, 'a> {
 }
 
 impl Plan {
+    pub fn introspects(&self) -> bool {
+        let mut fields = self.objects.iter().flat_map(|object| &object.fields);
+        fields.any(|field| matches!(field.action, Action::Introspection { .. }))
+    }
+
     /// Whether an item can turn null after a part of it was written.
     pub fn is_fallible(&self, item: &Item) -> bool {
         match item {

@@ -8,6 +8,8 @@ mod convention;
 mod directives;
 mod mapping;
 
+use std::sync::atomic::AtomicBool;
+
 use graphql_parser::Pos;
 use graphql_parser::query::{Text, Type, Value};
 use graphql_parser::schema::DirectiveLocation;
@@ -30,10 +32,13 @@ pub(super) const META: TypeId = 5;
 #[derive(Debug, Default)]
 pub(super) struct Schema {
     pub source: String,
+    pub description: Option<String>,
     pub types: Vec<TypeDef>,
     names: HashMap<String, TypeId>,
     pub query: TypeId,
     pub directives: Vec<DirectiveDef>,
+    /// Whether some response has had a field error, which tells that the data does not fit.
+    pub misfit: AtomicBool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -212,6 +217,7 @@ impl Schema {
         let (text, built_in) = (super::text::Text::new(source)?, schema.types.len());
         let built = schema.define(text.parse_schema()?, false).and_then(|()| schema.map(built_in));
         built.map_err(|fault| text.syntax_error(fault))?;
+        schema.description.clone_from(&text.schema_description);
         schema.add_conventions(built_in);
         Ok(schema)
     }

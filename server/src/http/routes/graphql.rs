@@ -1,8 +1,7 @@
 //! GraphQL over HTTP.
 
 use hyper::{Method, StatusCode};
-use parking_lot::Mutex;
-use ternion::{GraphQlRequest, GraphQlSchema, QueryOptions, Snapshot};
+use ternion::{DerivedGraphQlSchema, GraphQlRequest, GraphQlSchema, QueryOptions, Snapshot};
 
 use crate::http::access::Caller;
 use crate::http::app::App;
@@ -17,29 +16,22 @@ const RESPONSES: &[Offer<StatusCode>] = &[
     (StatusCode::BAD_REQUEST, "application/graphql-response+json; charset=utf-8", &[]),
 ];
 
-/// The schema that was given, or else the one that was last derived from the data.
+/// The schema that was given, or else one that is derived from the data.
 pub(in crate::http) enum Schemas {
     Given(GraphQlSchema),
-    Derived(Mutex<Option<(u64, GraphQlSchema)>>),
+    Derived(DerivedGraphQlSchema),
 }
 
 impl Schemas {
     pub fn new(given: Option<GraphQlSchema>) -> Self {
-        given.map_or_else(|| Self::Derived(Mutex::new(None)), Self::Given)
+        given.map_or_else(|| Self::Derived(DerivedGraphQlSchema::new()), Self::Given)
     }
 
     fn of(&self, snapshot: &Snapshot, options: &QueryOptions) -> ternion::Result<GraphQlSchema> {
-        let last = match self {
-            Self::Given(schema) => return Ok(schema.clone()),
-            Self::Derived(last) => last,
-        };
-        if let Some((_, schema)) = last.lock().as_ref().filter(|(version, _)| *version == snapshot.version())
-        {
-            return Ok(schema.clone());
+        match self {
+            Self::Given(schema) => Ok(schema.clone()),
+            Self::Derived(derived) => derived.current(snapshot, options),
         }
-        snapshot
-            .graphql_schema(options)
-            .inspect(|schema| *last.lock() = Some((snapshot.version(), schema.clone())))
     }
 }
 
@@ -72,7 +64,11 @@ pub(super) fn answer(app: &App, exchange: &mut Exchange<'_>, _: Caller) -> Resul
     };
     app.admission.read(exchange, &text, &app.options, timeout, |exchange, options| {
         let snapshot = app.store.snapshot();
-        match app.schemas.of(&snapshot, options)?.prepare(&request) {
+        let prepared = match &app.schemas {
+            Schemas::Given(schema) => schema.prepare(&request),
+            Schemas::Derived(derived) => derived.prepare(&snapshot, options, &request)?,
+        };
+        match prepared {
             Ok(query) => {
                 let mut output = exchange.output(content_type);
                 snapshot.write_graphql(&query, options, &mut output).map(|_| output.finish())?;

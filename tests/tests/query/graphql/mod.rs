@@ -5,7 +5,7 @@ mod random;
 mod refusals;
 
 use serde_json::{Value as Json, json};
-use ternion::{Error, GraphQlRequest, GraphQlSchema, QueryOptions, Store};
+use ternion::{DerivedGraphQlSchema, Error, GraphQlRequest, GraphQlSchema, QueryOptions, Store};
 use ternion_bench::lingbm;
 use ternion_tests::shared;
 
@@ -98,6 +98,7 @@ fn values_are_chosen_and_matched_by_their_mapping() {
         (r#"where: {title: {matches: "(?i)^pro"}}"#, "x:b"),
         (r#"where: {born: {gt: "1999-12-31T23:40:00Z"}}"#, "x:b"),
         ("orderBy: {title: DESC} limit: 1", "x:b"),
+        ("orderBy: [{id: null}, {age: DESC}] limit: 1", "x:b"),
     ] {
         assert_eq!(
             answer(data, &format!("{{ people({arguments}) {{ id }} }}")),
@@ -171,6 +172,8 @@ fn introspection_shows_types_and_hides_deprecated_fields() {
         person: __type(name: "Person") { fields { name } all: fields(includeDeprecated: true) { name } } none: __type(name: "X") { name } }"#;
     let data = &answer("", query)["data"];
     assert_eq!(data["__type"], json!({"kind": "UNION", "possibleTypes": [{"name": "Cat"}], "fields": null}));
+    let described = answer("", "{ __schema { description } }");
+    assert_eq!(described["data"]["__schema"]["description"], "A schema may have a description.");
     let has_email = |list: &str| data["person"][list].as_array().unwrap().contains(&json!({"name": "email"}));
     assert_eq!((has_email("fields"), has_email("all"), &data["none"]), (false, true, &Json::Null));
 }
@@ -194,6 +197,45 @@ fn a_derived_schema_fits_its_data_and_can_be_read_again() {
     let (empty, query) = (Store::new(), "{ allResource { id } }");
     let schema = empty.snapshot().graphql_schema(&QueryOptions::new()).unwrap();
     assert_eq!(respond(&empty, &schema, query), json!({"data": {"allResource": []}}));
+}
+
+#[test]
+fn the_schema_of_a_large_store_is_derived_again_only_when_it_falls_short() {
+    let numbers: Vec<_> = (0..100_000).map(|number| number.to_string()).collect();
+    let store =
+        crate::store_of(&format!(":a a :Thing; :name 'A'; :size 1. :filler :n {}.", numbers.join(",")));
+    let (derived, options) = (DerivedGraphQlSchema::new(), QueryOptions::new());
+    let ask = |text: &str| {
+        let (snapshot, mut out) = (store.snapshot(), Vec::new());
+        let query = derived.prepare(&snapshot, &options, &GraphQlRequest::new(text)).unwrap().ok()?;
+        snapshot.write_graphql(&query, &options, &mut out).unwrap();
+        Some(serde_json::from_slice::<Json>(&out).unwrap()["data"].take())
+    };
+    let thing =
+        |field: &str| Some(ask(&format!("{{ allThing {{ {field} }} }}"))?["allThing"][0][field].take());
+    let update = |text: &str| store.update(text).map(drop).unwrap();
+    assert_eq!(thing("size"), Some(json!(1)));
+
+    update("DELETE DATA { <x:a> <x:size> 1 }");
+    assert_eq!(thing("size"), Some(Json::Null), "the old schema serves");
+    update("INSERT DATA { <x:a> <x:age> 2 }");
+    assert_eq!((thing("age"), thing("size")), (Some(json!(2)), None), "a refusal renews it");
+    update("INSERT DATA { <x:a> <x:name> 'B' }");
+    assert_eq!(
+        [thing("name"), thing("name")],
+        [Some(Json::Null), Some(json!(["A", "B"]))],
+        "so does an error"
+    );
+    update("INSERT DATA { <x:b> a <x:Other> }");
+    assert_eq!(ask(r#"{ __type(name: "Other") { name } }"#), Some(json!({"__type": {"name": "Other"}})));
+}
+
+#[test]
+fn a_float_argument_is_the_nearest_double() {
+    let store = crate::store_of(":a a :Thing; :size 260869564.86956522e0.");
+    let schema = store.snapshot().graphql_schema(&QueryOptions::new()).unwrap();
+    let found = respond(&store, &schema, "{ allThing(where: {size: {eq: 260869564.86956522}}) { id } }");
+    assert_eq!(found["data"], json!({"allThing": [{"id": "x:a"}]}));
 }
 
 #[test]

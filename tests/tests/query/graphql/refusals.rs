@@ -78,6 +78,28 @@ fn queries_past_the_limits() {
 }
 
 #[test]
+fn a_large_value_cannot_be_multiplied() {
+    let (large, schema) = ("x".repeat(1 << 20), GraphQlSchema::parse(super::SCHEMA).unwrap());
+    let aliased = |field: &str| (0..100).map(|at| format!("a{at}: {field} ")).collect::<String>();
+    let fragment = format!("fragment F on Person {{ knows(where: {{id: {{eq: {large:?}}}}}) {{ id }} }}");
+    assert_query_refused(
+        &format!("{{ {} }} {fragment}", aliased("people { ...F }")),
+        "limit of 500000 values",
+    );
+
+    let variables = serde_json::json!({ "s": large }).as_object().unwrap().clone();
+    let prepare = |fields: &str| {
+        schema.prepare(
+            &GraphQlRequest::new(format!("query($s: String!) {{ {fields} }}")).variables(variables.clone()),
+        )
+    };
+    assert!(prepare("people(lname: $s) { id }").is_ok());
+    assert!(prepare(&aliased("people(lname: $s) { id }")).unwrap_err().to_string().contains("too large"));
+    let listed = format!("people(where: {{lname: {{in: [{}]}}}}) {{ id }}", "$s ".repeat(100));
+    assert!(prepare(&listed).unwrap_err().to_string().contains("limit of 500000 values"));
+}
+
+#[test]
 fn invalid_schemas() {
     for (text, cause) in [
         ("type A { id §ID }", "did not expect `ID`"),
