@@ -1,4 +1,4 @@
-//! What the operating system says about memory. Only Linux is asked.
+//! Memory: what the operating system says about it, which only Linux is asked, and when it is given back.
 
 use std::fs::read_to_string;
 
@@ -23,4 +23,14 @@ pub fn total_memory() -> Option<u64> {
 /// The memory of this process that no file backs.
 pub fn resident_memory() -> Option<u64> {
     kilobytes("/proc/self/status", "RssAnon:")
+}
+
+/// Makes the allocator give freed memory back within 10 ms rather than a second. A load frees each phase's
+/// buffers just before the next maps new ones, and would otherwise hold both.
+#[allow(unsafe_code)]
+pub fn release_memory_promptly() {
+    // The crate has no name for mimalloc's `mi_option_purge_delay`, which precedes this one.
+    const PURGE_DELAY: libmimalloc_sys::mi_option_t = libmimalloc_sys::mi_option_use_numa_nodes - 1;
+    // SAFETY: setting an option races only with other threads' use of it, and none has started yet.
+    unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 10) }
 }

@@ -74,6 +74,16 @@ impl Dictionary {
         }
     }
 
+    /// Whether a stored term is an IRI or a blank node.
+    #[inline]
+    pub fn is_resource(&self, key: Key) -> bool {
+        if key < self.table.len() {
+            self.table.is_resource(key)
+        } else {
+            self.view(key).kind <= TermKind::Blank
+        }
+    }
+
     /// Brings terms into the cache that are about to be viewed. Keys of no stored term are ignored.
     #[inline]
     pub fn warm(&self, keys: impl Iterator<Item = Key>) {

@@ -124,6 +124,7 @@ pub(super) struct Table {
     /// For each block, whether all its text is known to be UTF-8.
     proven: Box<[AtomicBool]>,
     memos: OnceLock<Box<[AtomicU64]>>,
+    first_literal: OnceLock<Key>,
 }
 
 impl Table {
@@ -145,7 +146,7 @@ impl Table {
         });
         // SAFETY: zero is a valid `AtomicBool`. Filling the slice instead would make opening linear.
         let proven = unsafe { Box::new_zeroed_slice((terms as usize).div_ceil(BLOCK)).assume_init() };
-        Ok(Self { file, header, proven, memos: OnceLock::new() })
+        Ok(Self { file, header, proven, memos: OnceLock::new(), first_literal: OnceLock::new() })
     }
 
     #[inline]
@@ -165,6 +166,23 @@ impl Table {
         // Validating on each read would cost more than the rest of writing a result.
         let (shared, own) = unsafe { (str::from_utf8_unchecked(shared), str::from_utf8_unchecked(own)) };
         Entry { kind, shared, own }.view(plain)
+    }
+
+    /// Whether a term is an IRI or a blank node. Those have the first keys, so no term needs to be read.
+    #[inline]
+    pub fn is_resource(&self, key: Key) -> bool {
+        key < *self.first_literal.get_or_init(|| {
+            let (mut low, mut high) = (0, self.len());
+            while low < high {
+                let middle = low + (high - low) / 2;
+                (low, high) = if self.view(middle).kind <= TermKind::Blank {
+                    (middle + 1, high)
+                } else {
+                    (low, middle)
+                };
+            }
+            low
+        })
     }
 
     /// Reads a byte of each term's text. The reads do not depend on each other, so their cache misses overlap.

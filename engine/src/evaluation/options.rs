@@ -8,7 +8,7 @@ use crate::algebra::Dataset;
 use crate::budget::{Budget, Cancellation, MemoryPool};
 use crate::einsum::Order;
 use crate::remote::RemoteAccess;
-use crate::shex::exports::ShexSchema;
+use crate::shex::ShexSchema;
 
 /// How to run a query. By default it has no limits, and uses the cores that are idle.
 #[derive(Clone, Debug)]

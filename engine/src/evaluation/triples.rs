@@ -18,17 +18,6 @@ use crate::plan::{Scope, Source};
 
 type Each<'e> = &'e (dyn Fn(&[[Id; 3]]) -> Result<()> + Sync);
 
-/// `test`, remembered for an id that comes again at once. It must be false for no value.
-fn repeating(test: impl Fn(Id) -> bool) -> impl FnMut(Id) -> bool {
-    let mut last = (Id::UNBOUND, false);
-    move |id| {
-        if id != last.0 {
-            last = (id, test(id));
-        }
-        last.1
-    }
-}
-
 impl Evaluation<'_> {
     /// Passes each triple of the answer to `each`, once.
     pub fn triples(&self, eager: bool, each: Each) -> Result<()> {
@@ -72,12 +61,17 @@ impl Evaluation<'_> {
             let mut triples = Vec::with_capacity(batch.len() * template.len());
             for places in template {
                 let [subjects, predicates, objects] = places.each_ref().map(|place| &columns[place][..]);
-                let mut is_subject = repeating(|id| {
-                    id.is_bound() && matches!(terms.kind(id), TermKind::Iri | TermKind::Blank)
-                });
-                let mut is_predicate = repeating(|id| id.is_bound() && terms.kind(id) == TermKind::Iri);
+                // Predicates repeat, so the kind of the last one is kept.
+                let mut last = (Id::UNBOUND, false);
+                let mut is_predicate = |id: Id| {
+                    if id != last.0 {
+                        last = (id, id.is_bound() && terms.kind(id) == TermKind::Iri);
+                    }
+                    last.1
+                };
                 let all = subjects.iter().zip(predicates).zip(objects).map(|((&s, &p), &o)| [s, p, o]);
-                triples.extend(all.filter(|&[s, p, o]| o.is_bound() && is_subject(s) && is_predicate(p)));
+                triples
+                    .extend(all.filter(|&[s, p, o]| o.is_bound() && terms.is_resource(s) && is_predicate(p)));
             }
             if template.len() > 1 {
                 // Formats such as Turtle write the triples of one subject together.

@@ -5,7 +5,7 @@ use oxrdf::Term;
 use super::{Explanation, OperandTrace};
 use crate::algebra::{Path, Place, Query, Var};
 use crate::bitset::VarSet;
-use crate::shex::exports::ShexSchema;
+use crate::shex::ShexSchema;
 
 pub(crate) struct Report<'a> {
     query: &'a Query,

@@ -15,8 +15,6 @@ mod schema;
 mod text;
 mod validate;
 
-pub(crate) mod exports {
-    pub use super::derived::DerivedGraphQlSchema;
-    pub use super::errors::GraphQlErrors;
-    pub use super::request::{GraphQlQuery, GraphQlRequest, GraphQlSchema};
-}
+pub use self::derived::DerivedGraphQlSchema;
+pub use self::errors::GraphQlErrors;
+pub use self::request::{GraphQlQuery, GraphQlRequest, GraphQlSchema};

@@ -21,12 +21,9 @@ mod tests;
 mod turtle;
 mod xml_literal;
 
-pub(crate) use exports::*;
 pub(crate) use staged::Staged;
 
-pub(crate) mod exports {
-    pub use super::encoding::{decode_text, decode_text_as};
-    pub use super::format::DataFormat;
-    pub use super::loader::{LoadReport, Loader};
-    pub use super::options::{LoadOptions, file_iri};
-}
+pub use self::encoding::{decode_text, decode_text_as};
+pub use self::format::DataFormat;
+pub use self::loader::{LoadReport, Loader};
+pub use self::options::{LoadOptions, file_iri};

@@ -16,7 +16,3 @@ pub use format::ResultFormat;
 pub(crate) use sink::{CHUNK, write_failed};
 pub(crate) use solutions::{SolutionWriter, write_boolean};
 pub(crate) use triples::TripleWriter;
-
-pub(crate) mod exports {
-    pub use super::ResultFormat;
-}

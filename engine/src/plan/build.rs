@@ -19,7 +19,7 @@ use crate::algebra::{Expression, Path, Pattern, Place, Step, Var};
 use crate::bitset::VarSet;
 use crate::dataset::nothing;
 use crate::einsum::{Einsum, Item, Operand, Order, Slice};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::explanation::{Report, Trace};
 use crate::flow::{Flow, Meter, Mode, Out};
 use crate::path::{self, Closure, End};

@@ -11,7 +11,7 @@ use crate::einsum::Order;
 use crate::expression::Environment;
 use crate::flow::Context;
 use crate::remote::Calls;
-use crate::shex::exports::ShexSchema;
+use crate::shex::ShexSchema;
 
 /// What is the same throughout a query.
 pub(crate) struct Setting<'a> {

@@ -1,19 +1,13 @@
 //! Solutions held in memory: those of VALUES, subqueries, services and the variables of a procedure.
 
-use std::sync::OnceLock;
-
-use oxrdf::Term;
 use parking_lot::Mutex;
 
-use super::Source;
 use crate::algebra::Var;
-use crate::batch::{Batch, Row, WEIGHT, gather, select};
+use crate::batch::{Batch, Row, WEIGHT};
 use crate::bitset::VarSet;
 use crate::budget::{Budget, Reservation};
-use crate::einsum::{Estimate, Operand, Request};
 use crate::error::{Error, Result};
-use crate::explanation::{Report, Trace};
-use crate::flow::{Context, Flow, Groups, Memo, Meter, Mode, Out, RowSet};
+use crate::flow::{Flow, Groups, Memo, Meter, Out, RowSet};
 use crate::id::Id;
 
 /// Rows whose columns are numbered from 0. Hash indexes are built on first use and then kept.

@@ -9,11 +9,10 @@ use super::Source;
 use crate::algebra::Var;
 use crate::batch::{Batch, Row, WEIGHT, gather, select};
 use crate::bitset::VarSet;
-use crate::budget::{Budget, Reservation};
 use crate::einsum::{Estimate, Operand, Request};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::explanation::{Report, Trace};
-use crate::flow::{Context, Flow, Groups, Memo, Meter, Mode, Out, RowSet};
+use crate::flow::{Context, Flow, Mode, Out, RowSet};
 use crate::id::Id;
 
 use super::table::{Index, Part, Table};

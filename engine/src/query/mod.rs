@@ -8,9 +8,8 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
-pub(crate) use crate::evaluation::{QueryOptions, solve};
+use crate::evaluation::QueryOptions;
 
-use self::results::QueryResults;
 use crate::algebra::{self, Form};
 use crate::batch::TOO_MANY;
 use crate::bitset::VarSet;
@@ -22,11 +21,7 @@ use crate::output::{ResultFormat, SolutionWriter, TripleWriter, write_boolean};
 use crate::procedure::{self, Machine, Procedure};
 use crate::store::{Snapshot, Store};
 
-pub(crate) mod exports {
-    pub use super::results::{QueryResults, Solution, Solutions, Triples};
-    pub use super::{Query, QueryForm};
-    pub use crate::evaluation::QueryOptions;
-}
+pub use self::results::{QueryResults, Solution, Solutions, Triples};
 
 /// A parsed query or procedure, which can run any number of times, on any store and with any parameters.
 ///

@@ -13,13 +13,8 @@ mod values;
 
 use std::sync::Arc;
 
-pub(crate) use self::patterns::Ranking;
 use self::shapes::Shapes;
 use crate::error::Result;
-
-pub(crate) mod exports {
-    pub use super::ShexSchema;
-}
 
 /// What a ShEx schema tells about how selective triple patterns are. A clone is cheap.
 #[derive(Clone, Debug)]

@@ -24,14 +24,11 @@ mod tests;
 mod transaction;
 
 pub(crate) use draft::Draft;
-pub(crate) use exports::*;
 
 /// Stands for the default graph wherever a key names a graph. No term has this key.
 pub(crate) const DEFAULT_GRAPH: ternion_hypertrie::Key = ternion_hypertrie::Key::MAX;
 
-pub(crate) mod exports {
-    pub use super::handle::Store;
-    pub use super::inspect::StoreInfo;
-    pub use super::snapshot::Snapshot;
-    pub use super::transaction::Transaction;
-}
+pub use self::handle::Store;
+pub use self::inspect::StoreInfo;
+pub use self::snapshot::Snapshot;
+pub use self::transaction::Transaction;

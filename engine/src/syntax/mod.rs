@@ -32,6 +32,7 @@ use crate::error::Result;
 /// Gives the number and the column names of the table that `QVALUES` names.
 pub(crate) type Tables<'a> = &'a dyn Fn(&str) -> Option<(usize, Vec<String>)>;
 
+#[cfg(test)]
 pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query> {
     parse_query_in(text, 0..text.len(), Prologue::new(base)?, &|_| None)
 }

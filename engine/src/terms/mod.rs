@@ -188,6 +188,15 @@ impl<'a> Terms<'a> {
         self.text(id).map_or(TermKind::Typed, |view| view.kind)
     }
 
+    /// Whether an id is that of an IRI or a blank node.
+    #[inline]
+    pub fn is_resource(&self, id: Id) -> bool {
+        match id.key() {
+            Some(key @ ..INTEGERS) => self.dictionary.is_resource(key),
+            _ => self.text(id).is_some_and(|view| view.kind <= TermKind::Blank),
+        }
+    }
+
     fn hash(&self, entry: Entry<'_>) -> u64 {
         self.hasher.hash_one((entry.shared, entry.own))
     }

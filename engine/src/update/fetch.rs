@@ -8,8 +8,8 @@ use url::Url;
 use super::request::Update;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
+use crate::evaluation::QueryOptions;
 use crate::load::{DataFormat, Loader};
-use crate::query::exports::QueryOptions;
 
 const ACCEPT: &str = "application/n-triples, text/turtle, application/n-quads;q=0.9, application/trig;q=0.9, \
                       application/rdf+xml;q=0.8, application/ld+json;q=0.7, */*;q=0.1";

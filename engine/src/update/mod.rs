@@ -5,6 +5,4 @@ mod graphs;
 mod modify;
 mod request;
 
-pub(crate) mod exports {
-    pub use super::request::Update;
-}
+pub use self::request::Update;

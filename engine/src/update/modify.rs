@@ -10,9 +10,9 @@ use crate::batch::Batch;
 use crate::budget::Budget;
 use crate::dictionary::TermKind;
 use crate::error::Result;
+use crate::evaluation::QueryOptions;
+use crate::evaluation::solve;
 use crate::id::{Id, LOCALS};
-use crate::query::exports::QueryOptions;
-use crate::query::solve;
 use crate::store::{DEFAULT_GRAPH, Draft};
 use crate::terms::Terms;
 

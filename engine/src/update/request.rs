@@ -8,8 +8,8 @@ use super::{fetch, graphs, modify};
 use crate::algebra::{self, Dataset, Operation};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
+use crate::evaluation::QueryOptions;
 use crate::load::{LoadOptions, Loader};
-use crate::query::exports::QueryOptions;
 use crate::store::{Draft, Store, Transaction};
 use crate::syntax::parse_update;
 

@@ -66,6 +66,7 @@ pub struct Reading {
 
 impl Load {
     pub fn run(self) -> Outcome {
+        crate::system::release_memory_promptly();
         let began = Instant::now();
         // A store that cannot be written is refused before the files are read, and bad files create no store.
         let existing = self.store.exists().then(|| Store::open(&self.store)).transpose()?;

@@ -20,7 +20,6 @@ use self::operands::Operands;
 use self::response::{Outcome, Response, Stop};
 use super::plan::{Action, Field, Item, ObjectId, Selection};
 use super::request::GraphQlQuery;
-use crate::dictionary::TermKind;
 use crate::error::Result;
 use crate::expression::{Number, compare};
 use crate::terms::Terms;
@@ -172,7 +171,7 @@ impl<'e> Executor<'e> {
         let (object, fault) = match item {
             Item::Leaf(ty) => return self.leaf(field, value, *ty),
             Item::Object(object) => (
-                (operands.terms.kind(value.into()) <= TermKind::Blank).then_some(*object),
+                operands.terms.is_resource(value.into()).then_some(*object),
                 "is a literal, where a node is expected",
             ),
             Item::Abstract(cases) => {

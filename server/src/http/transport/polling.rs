@@ -5,45 +5,57 @@
 
 use std::io::{self, Read};
 use std::net::TcpStream;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 const MOMENT: Duration = Duration::from_micros(200);
 
 /// The address of the reader that last had input.
 static LAST: AtomicUsize = AtomicUsize::new(0);
 
+/// After a poll in vain, up to this many reads go without. The client may be waiting for this very core.
+const LONGEST_PAUSE: u32 = 1024;
+
 #[derive(Default)]
-pub(super) struct Reader {
-    is_worth_polling: AtomicBool,
+pub(super) struct Reader(Mutex<Record>);
+
+#[derive(Default)]
+struct Record {
+    /// The reads that are still to go without polling, and how many the next failure adds.
+    pause: u32,
+    penalty: u32,
 }
 
 impl Reader {
     pub fn read(&self, mut socket: &TcpStream, buffer: &mut [u8]) -> io::Result<usize> {
-        let (began, this) = (Instant::now(), std::ptr::from_ref(self).addr());
+        let (this, record) = (std::ptr::from_ref(self).addr(), &mut *self.0.lock());
         let mut polled = None;
-        while polled.is_none()
-            && self.is_worth_polling.load(Relaxed)
-            && LAST.load(Relaxed) == this
-            && began.elapsed() < MOMENT
-        {
-            polled = poll(socket, buffer);
+        if record.pause > 0 {
+            record.pause -= 1;
+        } else if LAST.load(Relaxed) == this {
+            let began = Instant::now();
+            while polled.is_none() && LAST.load(Relaxed) == this && began.elapsed() < MOMENT {
+                polled = poll(socket, buffer);
+            }
+            (record.pause, record.penalty) = match polled {
+                Some(_) => (0, record.penalty / 2),
+                None => (record.penalty, (2 * record.penalty + 1).min(LONGEST_PAUSE)),
+            };
         }
         let result = polled.unwrap_or_else(|| socket.read(buffer));
-        self.is_worth_polling.store(LAST.swap(this, Relaxed) == this && began.elapsed() < MOMENT, Relaxed);
+        LAST.store(this, Relaxed);
         result
     }
 }
 
-/// `None` if there is no input yet, in which case any other thread may run first.
+/// `None` if there is no input yet.
 #[cfg(unix)]
 fn poll(socket: &TcpStream, buffer: &mut [u8]) -> Option<io::Result<usize>> {
     match rustix::net::recv(socket, buffer, rustix::net::RecvFlags::DONTWAIT) {
-        Err(rustix::io::Errno::AGAIN) => {
-            std::thread::yield_now();
-            None
-        }
+        Err(rustix::io::Errno::AGAIN) => None,
         result => Some(result.map(|(count, _)| count).map_err(io::Error::from)),
     }
 }
