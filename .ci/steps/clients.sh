@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs SPARQLWrapper, rdflib and Comunica against the server.
+# Checks the Python scripts, and runs SPARQLWrapper, rdflib and Comunica against the server.
 set -euo pipefail
 tools=$PWD/target/clients
 
@@ -11,9 +11,9 @@ fi
 # Comunica 5 needs a later Node than 20.
 npm install --prefix "$tools" --silent --no-audit --no-fund --ignore-scripts @comunica/query-sparql@4.5.0
 
-"$tools/bin/ruff" check --no-cache --line-length 120 --select E,F,I,B,UP tests/clients
-"$tools/bin/ruff" format --no-cache --line-length 120 --check tests/clients
-"$tools/bin/mypy" --strict --cache-dir "$tools/mypy" tests/clients
+"$tools/bin/ruff" check --no-cache --line-length 120 --select E,F,I,B,UP tests/clients bench
+"$tools/bin/ruff" format --no-cache --line-length 120 --check tests/clients bench
+"$tools/bin/mypy" --strict --cache-dir "$tools/mypy" tests/clients bench/src/analytics/duck.py
 
 TERNION=${TERNION:-target/debug/ternion} COMUNICA=$tools/node_modules/.bin/comunica-sparql \
   "$tools/bin/python" -B tests/clients/test_clients.py

@@ -1,15 +1,15 @@
 #!/usr/bin/env bash
-# Runs the examples of the manual's pages on SPARQL, GraphQL, ShEx and the extensions, in an empty folder.
+# Runs the examples of the README and the pages on SPARQL, GraphQL, ShEx and the extensions, in an empty folder.
 set -euo pipefail
 
 root=$PWD
 binary=$root/target/debug/ternion
 cd "$(mktemp -d)"
 trap 'rm -r "$PWD"' EXIT
-ln -s "$root/docs" docs
+ln -s "$root/docs" "$root/README.md" .
 
 # The blocks of a page that are in one language.
-blocks() { sed -n "/^\`\`\`$2\$/,/^\`\`\`\$/{/^\`\`\`/!p}" "docs/$1.md"; }
+blocks() { sed -n "/^\`\`\`$2\$/,/^\`\`\`\$/{/^\`\`\`/!p}" "$1.md"; }
 
 # A server is started on a free port, and stopped once it listens.
 ternion() {
@@ -26,20 +26,21 @@ ternion() {
 export binary
 export -f ternion
 
-expect() { grep -qF -- "$1" output || { cat output; echo "docs/$page.md: the output lacks $1"; exit 1; }; }
+expect() { grep -qF -- "$1" output || { cat output; echo "$page.md: the output lacks $1"; exit 1; }; }
 
-for example in 'sparql OCaml' 'graphql "name":"Rust"' 'shex <Language>' 'extensions "0.17101'; do
+for example in 'README "name":"John Backus"' 'docs/sparql OCaml' 'docs/graphql "name":"Rust"' 'docs/shex <Language>' \
+  'docs/extensions "0.17101'; do
   page=${example%% *}
   blocks "$page" sh >examples.sh
   bash -e examples.sh >output 2>&1 || { cat output; exit 1; }
   expect "${example#* }"
-  echo "docs/$page.md: its examples ran"
+  echo "$page.md: its examples ran"
 done
 
 # The page's GraphQL blocks are a schema, and then a query that starts with a bare brace.
-page=graphql
-blocks graphql graphql | sed '/^{$/,$d' >schema.graphql
-blocks graphql graphql | sed -n '/^{$/,$p' >query.graphql
+page=docs/graphql
+blocks $page graphql | sed '/^{$/,$d' >schema.graphql
+blocks $page graphql | sed -n '/^{$/,$p' >query.graphql
 graphql() { ternion graphql --data docs/examples/languages.ttl --graphql-schema "$@" >output; }
 graphql schema.graphql '{ language(name: "BCPL") { influenced { name } } }'
 expect '{"name":"B"}'
