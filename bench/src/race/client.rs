@@ -18,8 +18,6 @@ pub enum Failure {
     Status(u16),
     Garbled,
     Wrong,
-    /// As many stores give another answer, and the workload does not state the right one.
-    Disputed,
 }
 
 impl fmt::Display for Failure {

@@ -103,7 +103,12 @@ impl Session<'_> {
             });
             let mut times = (0..runs).map(|_| client.ask(query)).collect::<Result<Vec<_>, _>>()?;
             times.sort_by(f64::total_cmp);
-            Ok(Measured { seconds: times.get(runs / 2).copied().unwrap_or(first), answer, bytes })
+            Ok(Measured {
+                seconds: times.get(runs / 2).copied().unwrap_or(first),
+                answer,
+                bytes,
+                disputed: false,
+            })
         });
         if matches!(outcome, Err(Failure::Timeout | Failure::Dropped)) {
             self.running = None;
@@ -180,7 +185,7 @@ impl Options {
             let svg = chart::draw(&ratios.collect::<Vec<_>>())?;
             std::fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))?;
         }
-        let failed = entrants[0].outcomes.iter().filter(|outcome| outcome.is_err()).count();
+        let failed = (0..queries.len()).filter(|&at| entrants[0].confirmed(at).is_none()).count();
         ensure!(failed == 0, "{} has no confirmed answer to {failed} queries", entrants[0].name);
         Ok(())
     }

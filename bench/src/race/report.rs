@@ -18,6 +18,9 @@ pub struct Measured {
     pub seconds: f64,
     pub answer: Fingerprint,
     pub bytes: usize,
+    /// As many stores give another answer, and the workload does not state the right one. The time counts towards
+    /// the store's throughput, but towards no ratio.
+    pub disputed: bool,
 }
 
 /// A store, or Ternion with one variable order.
@@ -30,6 +33,10 @@ pub struct Entrant {
 impl Entrant {
     fn seconds(&self, query: usize) -> Option<f64> {
         self.outcomes[query].ok().map(|measured| measured.seconds)
+    }
+
+    pub fn confirmed(&self, query: usize) -> Option<f64> {
+        self.outcomes[query].ok().filter(|measured| !measured.disputed).map(|measured| measured.seconds)
     }
 }
 
@@ -72,13 +79,15 @@ pub fn judge(queries: &[Query], entrants: &mut [Entrant]) {
             entrants.iter().filter_map(|entrant| Some(entrant.outcomes[at].ok()?.answer)).collect();
         let votes = |answer| answers.iter().filter(|&&other| query.agree(answer, other)).count();
         for outcome in entrants.iter_mut().map(|entrant| &mut entrant.outcomes[at]) {
-            let Ok(Measured { answer, .. }) = *outcome else { continue };
+            let Ok(measured @ Measured { answer, .. }) = *outcome else { continue };
             let rival =
                 answers.iter().filter(|&&other| !query.agree(answer, other)).map(|&other| votes(other)).max();
             match query.expected {
                 Some(expected) if query.agree(expected, answer) => {}
                 None if rival < Some(votes(answer)) => {}
-                None if rival == Some(votes(answer)) => *outcome = Err(Failure::Disputed),
+                None if rival == Some(votes(answer)) => {
+                    *outcome = Ok(Measured { disputed: true, ..measured })
+                }
                 _ => *outcome = Err(Failure::Wrong),
             }
         }
@@ -103,8 +112,8 @@ pub fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
 
 /// The best peer's time over the first store's.
 pub fn ratio(entrants: &[Entrant], query: usize) -> Option<f64> {
-    let best = entrants[1..].iter().filter_map(|peer| peer.seconds(query)).min_by(f64::total_cmp)?;
-    Some(best / entrants[0].seconds(query)?)
+    let best = entrants[1..].iter().filter_map(|peer| peer.confirmed(query)).min_by(f64::total_cmp)?;
+    Some(best / entrants[0].confirmed(query)?)
 }
 
 pub fn print(queries: &[Query], entrants: &[Entrant], timeout: Duration, each: bool) {
@@ -112,8 +121,10 @@ pub fn print(queries: &[Query], entrants: &[Entrant], timeout: Duration, each: b
     println!("\n{:28}{names}    ratio      rows     MB/s", "median ms");
     for (at, query) in queries.iter().enumerate() {
         let (ratio, first) = (ratio(entrants, at), entrants[0].outcomes[at]);
-        if each || queries.len() <= FEW || first.is_err() || ratio.is_some_and(|ratio| ratio < 1.0) {
+        let notable = entrants[0].confirmed(at).is_none() || ratio.is_some_and(|ratio| ratio < 1.0);
+        if each || queries.len() <= FEW || notable {
             let cell = |entrant: &Entrant| match entrant.outcomes[at] {
+                Ok(measured) if measured.disputed => format!(" {:11.3}?", measured.seconds * 1e3),
                 Ok(measured) => format!(" {:12.3}", measured.seconds * 1e3),
                 Err(failure) => format!(" {failure:>12}"),
             };
@@ -172,10 +183,14 @@ fn print_class(class: &str, members: &[usize], queries: &[Query], entrants: &[En
     let answered =
         members.iter().filter(|&&at| entrants[0].outcomes[at].is_ok_and(|first| first.answer.rows > 0));
     print!("  {} of {} answers are not empty", answered.count(), members.len());
+    let disputed = members.iter().filter(|&&at| entrants[0].outcomes[at].is_ok_and(|first| first.disputed));
+    if let count @ 1.. = disputed.count() {
+        print!(", and {count} are disputed (?)");
+    }
     let ratios: Vec<_> = members.iter().filter_map(|&at| Some((ratio(entrants, at)?, at))).collect();
     if let Some((worst, at)) = ratios.iter().min_by(|a, b| a.0.total_cmp(&b.0)) {
         let wins = |&&at: &&usize| {
-            entrants[0].seconds(at).is_some() && ratio(entrants, at).is_none_or(|ratio| ratio >= 1.0)
+            entrants[0].confirmed(at).is_some() && ratio(entrants, at).is_none_or(|ratio| ratio >= 1.0)
         };
         print!(
             "; {:.2}x the best peer (geometric mean of {}), worst {worst:.2}x on {}, fastest on {}",
@@ -192,25 +207,31 @@ fn print_class(class: &str, members: &[usize], queries: &[Query], entrants: &[En
 mod tests {
     use super::*;
 
-    fn verdicts(sparql: &str, expected: Option<u32>, sums: &[u32]) -> Vec<Option<Failure>> {
+    fn verdicts(sparql: &str, expected: Option<u32>, sums: &[u32]) -> Vec<&'static str> {
         let answer = |sum| Fingerprint { rows: 5, sum };
         let query = Query { sparql: sparql.into(), expected: expected.map(answer), ..Query::default() };
         let entrant = |&sum: &u32| {
-            let outcomes = vec![Ok(Measured { seconds: 1.0, answer: answer(sum), bytes: 0 })];
+            let outcomes =
+                vec![Ok(Measured { seconds: 1.0, answer: answer(sum), bytes: 0, disputed: false })];
             Entrant { name: String::new(), outcomes, throughputs: Vec::new() }
         };
         let mut entrants: Vec<_> = sums.iter().map(entrant).collect();
         judge(&[query], &mut entrants);
-        entrants.iter().map(|entrant| entrant.outcomes[0].err()).collect()
+        let verdict = |entrant: &Entrant| match (entrant.seconds(0), entrant.confirmed(0)) {
+            (None, _) => "wrong",
+            (_, None) => "disputed",
+            _ => "right",
+        };
+        entrants.iter().map(verdict).collect()
     }
 
     #[test]
     fn the_first_store_is_judged_like_any_other() {
-        let (wrong, disputed) = (Some(Failure::Wrong), Some(Failure::Disputed));
-        assert_eq!(verdicts("{}", Some(2), &[1, 1, 2]), [wrong, wrong, None]);
-        assert_eq!(verdicts("{}", None, &[1, 2, 2]), [wrong, None, None]);
+        let [right, wrong, disputed] = ["right", "wrong", "disputed"];
+        assert_eq!(verdicts("{}", Some(2), &[1, 1, 2]), [wrong, wrong, right]);
+        assert_eq!(verdicts("{}", None, &[1, 2, 2]), [wrong, right, right]);
         assert_eq!(verdicts("{} LIMIT 6", None, &[1, 2]), [disputed, disputed]);
-        assert_eq!(verdicts("{} LIMIT 5", None, &[1, 2]), [None, None]);
+        assert_eq!(verdicts("{} LIMIT 5", None, &[1, 2]), [right, right]);
         assert_eq!(verdicts("{} ORDER BY ?x LIMIT 5", None, &[1, 2]), [disputed, disputed]);
     }
 
