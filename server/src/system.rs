@@ -34,3 +34,11 @@ pub fn release_memory_promptly() {
     // SAFETY: setting an option races only with other threads' use of it, and none has started yet.
     unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 10) }
 }
+
+/// Gives freed memory back now. By itself the allocator does so only while it is in use, so an idle server would
+/// keep the memory of its last large query.
+#[allow(unsafe_code)]
+pub fn release_memory() {
+    // SAFETY: it touches no live allocation, and any thread may call it.
+    unsafe { libmimalloc_sys::mi_collect(true) }
+}

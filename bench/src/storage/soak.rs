@@ -1,6 +1,6 @@
 //! Many clients, good and bad, against one server for a bounded time, on synthetic data with known answers.
 //!
-//! It fails on a crash, a wrong answer, a lost update, or memory that is still growing at the end.
+//! It fails on a crash, a wrong answer, a lost update, or memory that still grows at the end or is kept at rest.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Write};
@@ -204,6 +204,7 @@ impl Options {
         println!("memory: peak in each third of the run {peaks:.0?} MB, at rest afterwards {at_rest:.0} MB");
         if let ([first, second, last], 60..) = (&peaks[..], self.seconds) {
             ensure!(*last <= first.max(*second) * 1.25, "memory was still growing");
+            ensure!(at_rest <= last / 2.0, "memory was not given back");
         }
         Ok(())
     }

@@ -23,13 +23,16 @@ pub use admission::Limits;
 pub use app::{App, Settings};
 use transport::{Listener, TICK};
 
+/// After this many ticks without work, the memory that earlier work freed goes back to the system.
+const RESTING_TICKS: u32 = 50;
+
 /// Serves until `stop` is set. Requests in progress then have `grace` to end, before they are cancelled.
 pub fn serve(app: App, socket: TcpListener, stop: &AtomicBool, grace: Duration) -> io::Result<()> {
     let app = Arc::new(app);
     let service = Arc::downgrade(&app);
     let listener =
         Listener::start(socket, service, app.limits().max_connections, app.limits().client_timeout)?;
-    let mut stopped = None;
+    let (mut stopped, mut resting) = (None, 0);
     loop {
         std::thread::sleep(TICK);
         if stopped.is_none() && stop.load(Relaxed) {
@@ -41,6 +44,11 @@ pub fn serve(app: App, socket: TcpListener, stop: &AtomicBool, grace: Duration) 
         let peers = listener.patrol();
         app.metrics.connections.store(peers.len(), Relaxed);
         peers.iter().for_each(|peer| app.admission.watch(peer, overdue.is_some()));
+        resting = if peers.iter().any(|peer| peer.job.lock().is_some()) { 0 } else { resting + 1 };
+        if resting == RESTING_TICKS {
+            crate::system::release_memory();
+            resting = 0;
+        }
         if overdue.is_some_and(|overdue| overdue > TICK * 10) {
             listener.disconnect();
         }
