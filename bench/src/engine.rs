@@ -42,22 +42,37 @@ pub struct Options {
     print: Option<String>,
 }
 
-/// The seconds to parse, run and write a query as JSON: the median of five runs, or fewer if they are slow.
+/// The seconds to parse, run and write a query as JSON, unless it runs out of time or memory.
 fn time(snapshot: &Snapshot, query: &Query, options: &QueryOptions) -> Result<Option<f64>> {
-    let mut times = Vec::new();
-    while times.len() < 5 && times.iter().sum::<f64>() < 0.15 {
-        let start = Instant::now();
-        let parsed = ternion::Query::parse(&query.sparql);
-        match parsed
-            .and_then(|parsed| snapshot.write_results(&parsed, options, ResultFormat::Json, std::io::sink()))
-        {
-            Err(Error::Timeout { .. } | Error::Memory { .. }) => return Ok(None),
-            result => result.with_context(|| query.name.clone())?,
-        }
-        times.push(start.elapsed().as_secs_f64());
+    let start = Instant::now();
+    let parsed = ternion::Query::parse(&query.sparql);
+    match parsed
+        .and_then(|parsed| snapshot.write_results(&parsed, options, ResultFormat::Json, std::io::sink()))
+    {
+        Err(Error::Timeout { .. } | Error::Memory { .. }) => Ok(None),
+        result => result.map(|()| Some(start.elapsed().as_secs_f64())).with_context(|| query.name.clone()),
     }
-    times.sort_by(f64::total_cmp);
-    Ok(Some(times[(times.len() - 1) / 2]))
+}
+
+/// For each setting the median of five runs, or of fewer if they are slow. The settings take turns, so that cold caches
+/// and a drift of the machine meet them all alike.
+fn medians(snapshot: &Snapshot, query: &Query, settings: &[QueryOptions]) -> Result<Vec<Option<f64>>> {
+    let mut runs = vec![Some(Vec::new()); settings.len()];
+    for _ in 0..5 {
+        for (runs, options) in runs.iter_mut().zip(settings) {
+            if let Some(mut times) = runs.take_if(|times| times.iter().sum::<f64>() < 0.3) {
+                *runs = time(snapshot, query, options)?.map(|seconds| {
+                    times.push(seconds);
+                    times
+                });
+            }
+        }
+    }
+    let median = |mut times: Vec<f64>| {
+        times.sort_by(f64::total_cmp);
+        times[(times.len() - 1) / 2]
+    };
+    Ok(runs.into_iter().map(|times| times.map(median)).collect())
 }
 
 impl Options {
@@ -82,15 +97,11 @@ impl Options {
             .iter()
             .flat_map(|&threads| self.orders.iter().map(move |&order| (order, threads)))
             .collect();
-        // The settings take turns on each query, so that a drift of the machine meets them all alike.
-        let mut table = Vec::new();
+        let options =
+            |&(order, threads)| QueryOptions::new().timeout(self.timeout).order(order).threads(threads);
+        let (options, mut table) = (settings.iter().map(options).collect::<Vec<_>>(), Vec::new());
         for query in &queries {
-            let options =
-                |&(order, threads)| QueryOptions::new().timeout(self.timeout).order(order).threads(threads);
-            let times = settings
-                .iter()
-                .map(|setting| time(&snapshot, query, &options(setting)))
-                .collect::<Result<Vec<_>>>()?;
+            let times = medians(&snapshot, query, &options)?;
             if self.each {
                 let cell = |time: &Option<f64>| {
                     time.map_or(format!("{:>12}", "failed"), |time| format!("{:12.3}", time * 1e3))

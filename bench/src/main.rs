@@ -54,6 +54,13 @@ enum Command {
         #[command(flatten)]
         instances: Instances,
     },
+    /// Prints a workload of point look-ups.
+    Lookups {
+        /// An RDF file or a store.
+        data: PathBuf,
+        #[command(flatten)]
+        instances: Instances,
+    },
     /// Times a workload within the library, under several variable orders and numbers of threads.
     Engine(engine::Options),
     /// Times the join order from a ShEx schema against random orders and the default, on a synthetic social network.
@@ -110,7 +117,7 @@ fn print(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()
 fn main() -> Result<()> {
     let Cli { command, shared, seed } = Cli::parse();
     match command {
-        Command::Storage(command) => command.run(seed),
+        Command::Storage(command) => command.run(&shared, seed),
         Command::Analytics(options) => options.run(&shared, seed),
         Command::ApiCalls(instances) => api::run(instances.instances, seed),
         Command::Race { race, workload } => race.run(workload::read(&workload)?, None),
@@ -120,6 +127,10 @@ fn main() -> Result<()> {
         }
         Command::Mixed { data, instances } => {
             let workload = mixed::draw(&open(&data)?, instances.instances, seed)?;
+            print(|out| out.write_all(workload.as_bytes()))
+        }
+        Command::Lookups { data, instances } => {
+            let workload = mixed::lookups(&open(&data)?, instances.instances, seed)?;
             print(|out| out.write_all(workload.as_bytes()))
         }
         Command::Engine(options) => options.run(&shared),

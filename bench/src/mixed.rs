@@ -59,6 +59,17 @@ pub fn draw(store: &Store, instances: usize, seed: u64) -> Result<String> {
     Ok(workload)
 }
 
+/// A workload that asks for all that is said about each of up to `instances` random subjects.
+pub fn lookups(store: &Store, instances: usize, seed: u64) -> Result<String> {
+    let (sampler, mut random) = (Sampler::new(store)?, Rng::with_seed(seed));
+    let subjects =
+        (0..WALKS * instances).filter_map(|_| Some(sampler.walk(&[[0, 1]], &mut random)?.nodes[0]));
+    let numbered = subjects.filter(|subject| subject.is_named_node()).zip(1..=instances);
+    Ok(numbered
+        .map(|(subject, number)| format!("#: lookup/{number}\nSELECT * WHERE {{ {subject} ?p ?o }}\n"))
+        .collect())
+}
+
 /// The triple patterns of a random shape, and its variables.
 /// Half of the time, one node of the first pattern stays a constant.
 fn patterns<'s>(sampler: &'s Sampler, random: &mut Rng) -> Option<(Vec<String>, Variables<'s>)> {

@@ -139,7 +139,8 @@ mod tests {
             .load_reader((0..300).map(&mut triple).collect::<String>().as_bytes(), &LoadOptions::new())
             .unwrap();
         let workload = draw(&store, 3, 0, 1).unwrap() + &crate::mixed::draw(&store, 12, 1).unwrap();
-        assert_eq!(workload.matches("#: ").count(), 17 * 3 + 4 * 12);
+        let workload = workload + &crate::mixed::lookups(&store, 5, 1).unwrap();
+        assert_eq!(workload.matches("#: ").count(), 17 * 3 + 4 * 12 + 5);
         for query in workload.lines().filter(|line| !line.starts_with('#')) {
             assert_ne!(
                 store.snapshot().count(&Query::parse(query).unwrap(), &QueryOptions::new()).unwrap(),

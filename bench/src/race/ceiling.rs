@@ -40,6 +40,9 @@ fn static_seconds() -> Result<f64> {
         let mut response = format!("HTTP/1.1 200 OK\r\nContent-Length: {STATIC_BYTES}\r\n\r\n").into_bytes();
         response.resize(response.len() + STATIC_BYTES, b'x');
         let stream = listener.accept()?.0;
+        // As Ternion does on loopback, or this would be no ceiling.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::net::sockopt::set_tcp_congestion(&stream, "reno");
         // Each request ends with an empty line, and the connection with the client.
         for line in BufReader::new(&stream).lines() {
             if line?.is_empty() {

@@ -98,6 +98,12 @@ impl Loaded {
         Ok(loaded)
     }
 
+    /// A store that Ternion has loaded already.
+    pub fn by_ternion(program: &Path, folder: PathBuf) -> Self {
+        let (engine, program, data) = (Engine::Ternion, program.into(), PathBuf::new());
+        Self { engine, program, folder, data, seconds: 0.0, bytes: 0, kept: true }
+    }
+
     fn load(&self) -> Result<Duration> {
         let (mut command, mut server) = (Command::new(&self.program), None);
         match self.engine {

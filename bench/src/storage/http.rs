@@ -1,5 +1,6 @@
 //! A kept-alive connection to a server on loopback, for requests whose status matters.
 
+use std::io::{self, BufReader, Write};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -21,6 +22,15 @@ impl Connection {
         let request = self.agent.post(format!("http://127.0.0.1:{}/{path}", self.port));
         let mut response = request.content_type(kind).header("Accept", "text/csv").send(text)?;
         Ok((response.status().as_u16(), response.body_mut().read_to_string()?))
+    }
+
+    /// Copies the JSON of a response that must succeed to `out`.
+    pub fn stream(&self, path: &str, kind: &str, text: &str, out: &mut impl Write) -> Result<()> {
+        let request = self.agent.post(format!("http://127.0.0.1:{}/{path}", self.port));
+        let mut response = request.content_type(kind).header("Accept", "application/json").send(text)?;
+        ensure!(response.status() == 200, "{}: {}", response.status(), response.body_mut().read_to_string()?);
+        io::copy(&mut BufReader::with_capacity(1 << 17, response.body_mut().as_reader()), out)?;
+        Ok(())
     }
 
     /// The status and the body, which is CSV on success.

@@ -16,11 +16,7 @@ use crate::lingbm;
 #[derive(Args)]
 pub struct Options {
     /// An RDF file.
-    #[arg(required_unless_present = "scale")]
-    data: Option<PathBuf>,
-    /// Pipes in synthetic LinGBM data of this scale instead. The time then includes the generator's.
-    #[arg(long, conflicts_with = "data")]
-    scale: Option<u64>,
+    data: PathBuf,
     /// How many loads to take the median of.
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
@@ -69,11 +65,8 @@ pub(super) fn load(program: &Path, store: &Path, source: &Source<'_>) -> Result<
 }
 
 impl Options {
-    pub(super) fn run(self, seed: u64) -> Result<()> {
-        let source = self
-            .data
-            .as_deref()
-            .map_or(Source::LinGbm { scale: self.scale.unwrap_or(1), seed }, Source::File);
+    pub(super) fn run(self) -> Result<()> {
+        let source = Source::File(&self.data);
         let (mut times, mut peak, mut info) = (Vec::new(), f64::NAN, None);
         for _ in 0..self.runs {
             let store = self.setup.scratch()?;

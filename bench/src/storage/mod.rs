@@ -3,10 +3,11 @@
 mod growth;
 mod http;
 mod load;
+mod scale;
 mod soak;
 mod updates;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
@@ -17,6 +18,8 @@ use tempfile::TempDir;
 pub enum Command {
     /// Measures the rate of a load, its peak memory, and the size of the store.
     Load(load::Options),
+    /// Loads synthetic LinGBM data from a pipe, and serves its 16 templates to many clients at once.
+    Scale(scale::Options),
     /// Compares the costs of opening and of a one-triple commit at two sizes of synthetic LinGBM data.
     Growth(growth::Options),
     /// Races small updates over HTTP against Oxigraph.
@@ -29,9 +32,10 @@ pub enum Command {
 
 impl Command {
     /// Runs the benchmark, and prints its figures.
-    pub fn run(self, seed: u64) -> Result<()> {
+    pub fn run(self, shared: &Path, seed: u64) -> Result<()> {
         match self {
-            Self::Load(options) => options.run(seed),
+            Self::Load(options) => options.run(),
+            Self::Scale(options) => options.run(shared, seed),
             Self::Growth(options) => options.run(seed),
             Self::Updates(options) => options.run(),
             Self::Churn(options) => options.run(seed),
