@@ -7,7 +7,10 @@ use crate::flat::{Children, Flat};
 use crate::index::Index;
 use crate::layout::{List, NodeId};
 use crate::rope::Rope;
-use crate::{Key, Space, kernel};
+use crate::{Key, Space, kernel, probe};
+
+/// A list of up to this many keys is soon in the cache, so that prefetching would only cost.
+const CACHED: usize = if cfg!(test) { 200 } else { 1 << 14 };
 
 /// The distinct keys at one position of a node, ascending. An edge's *rank* is its index in that order.
 #[derive(Clone, Copy)]
@@ -69,11 +72,19 @@ impl<'a> Edges<'a> {
     /// Calls `found` with the child of each of `keys`, or [`NodeId::EMPTY`], in order. Faster than
     /// [`get`](Self::get) in a loop, as it looks at the list's form only once.
     #[inline]
-    pub fn get_each(&self, keys: impl Iterator<Item = Key>, mut found: impl FnMut(NodeId)) {
+    pub fn get_each(&self, keys: impl Iterator<Item = Key> + Clone, mut found: impl FnMut(NodeId)) {
         match self.0 {
             Shape::Flat(Flat { index: Index::Bitmap(bitmap), children: Children::Narrow(words), .. }) => {
+                if words.len() > CACHED {
+                    return probe::by_bitmap(bitmap, words, keys, found);
+                }
                 let child = |rank| NodeId::read(words, rank, false);
                 keys.for_each(|key| found(bitmap.find(key).map_or(NodeId::EMPTY, child)));
+            }
+            Shape::Flat(flat @ Flat { index: Index::Directory(directory), .. })
+                if flat.keys.len() > CACHED =>
+            {
+                probe::by_directory(directory, &flat, keys, found);
             }
             Shape::Flat(Flat { index: Index::Bitmap(bitmap), children: Children::Same(child), .. }) => {
                 keys.for_each(|key| found(if bitmap.contains(key) { child } else { NodeId::EMPTY }));

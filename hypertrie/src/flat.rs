@@ -94,7 +94,9 @@ impl<'a> Flat<'a> {
                 }
                 out.truncate(len);
             }
-            Index::Directory(_) if keys.len() < 16 => {
+            Index::Directory(directory)
+                if keys.len() < 16 || directory.ranks_between(keys) > 16 * keys.len() =>
+            {
                 out.extend(keys.iter().filter(|&&key| self.get(key).is_some()));
             }
             _ => kernel::intersect(keys, self.keys, out),

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use crate::Key;
 use crate::layout::{List, SMALL};
+use crate::memory::prefetch;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Index<'a> {
@@ -82,10 +83,22 @@ impl Bitmap<'_> {
     /// The rank of `key`, if it is in the list.
     #[inline(always)]
     pub fn find(self, key: Key) -> Option<usize> {
+        let (found, rank) = self.probe(key);
+        found.then_some(rank)
+    }
+
+    #[inline]
+    pub fn prefetch(self, key: Key) {
+        self.cells.get(key.wrapping_sub(self.least) as usize / 32).into_iter().for_each(prefetch);
+    }
+
+    /// Whether `key` is in the list, and if so its rank. It takes no branch on that, so that probes overlap.
+    #[inline(always)]
+    pub fn probe(self, key: Key) -> (bool, usize) {
         let offset = key.wrapping_sub(self.least);
-        let [bits, before] = *self.cells.get(offset as usize / 32)?;
+        let [bits, before] = *self.cells.get(offset as usize / 32).unwrap_or(&[0, 0]);
         let up_to_key = bits << (31 - offset % 32);
-        if up_to_key >> 31 == 1 { Some(before as usize + up_to_key.count_ones() as usize - 1) } else { None }
+        (up_to_key >> 31 == 1, before as usize + (up_to_key << 1).count_ones() as usize)
     }
 
     #[inline]
@@ -96,6 +109,22 @@ impl Bitmap<'_> {
 }
 
 impl Directory<'_> {
+    #[inline]
+    pub fn prefetch(self, key: Key) {
+        self.starts.get((key.wrapping_sub(self.least) >> self.shift) as usize).into_iter().for_each(prefetch);
+    }
+
+    /// About how many keys of the list lie between the first and the last of the ascending `keys`.
+    pub fn ranks_between(self, keys: &[Key]) -> usize {
+        let rank = |key: Option<&Key>| {
+            let bucket = (key?.saturating_sub(self.least) >> self.shift) as usize;
+            self.starts.get(bucket).or(self.starts.last())
+        };
+        rank(keys.last())
+            .zip(rank(keys.first()))
+            .map_or(0, |(last, first)| last.saturating_sub(*first) as usize)
+    }
+
     /// The ranks among which `key` must be.
     #[inline]
     pub fn bucket(self, key: Key) -> Range<usize> {

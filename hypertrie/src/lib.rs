@@ -31,6 +31,7 @@ mod kernel;
 mod layout;
 mod memory;
 mod node;
+mod probe;
 mod rope;
 mod space;
 #[cfg(test)]
@@ -42,6 +43,7 @@ pub use edges::{Block, Edges};
 pub use hypertrie::Hypertrie;
 pub use kernel::{intersect, seek};
 pub use layout::NodeId;
+pub use memory::prefetch;
 pub use node::Node;
 pub use space::Space;
 pub use write::{Image, ImageBuilder};

@@ -143,7 +143,7 @@ impl<T: Zeroable> Canvas<T> {
 
 /// Asks the processor to start loading the cache line of `item`.
 #[inline]
-pub(crate) fn prefetch<T>(item: &T) {
+pub fn prefetch<T>(item: &T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64, and a prefetch has no effect but on the cache.
     unsafe {

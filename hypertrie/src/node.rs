@@ -5,7 +5,7 @@ use std::fmt;
 use crate::edges::Edges;
 use crate::flat::{Children, Flat};
 use crate::layout::{self, List, NodeId, head_counts, head_size, join};
-use crate::{Key, Space, Tuple, hash, memory};
+use crate::{Key, Space, Tuple, hash};
 
 /// A set of tuples of one length, its depth. Methods that take a position panic if it is not below the
 /// depth, except on the empty node.
@@ -97,6 +97,37 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// The keys of [`edges`](Self::edges), found more quickly, unless the node is large or of depth 3. A key that
+    /// is held in place is put in `spare`.
+    #[inline(always)]
+    pub fn few_keys<'k>(self, position: usize, spare: &'k mut Key) -> Option<&'k [Key]>
+    where
+        'a: 'k,
+    {
+        let mut set = self.id;
+        if set.in_place().is_none() {
+            let words = self.space.words(set.address());
+            let head = words[0];
+            match head & layout::FORM {
+                layout::SET => return Some(&words[1..=head_size(head)]),
+                layout::CODED => {
+                    let counts = head_counts(head);
+                    return Some(&words[1 + position * counts[0]..][..counts[position]]);
+                }
+                layout::PRODUCT if position == usize::from(head & layout::FLIPPED != 0) => {
+                    return Some(&words[1..2]);
+                }
+                layout::PRODUCT => set = NodeId::read(&words[2..], 0, head & layout::WIDE != 0),
+                _ => return None,
+            }
+            if set.in_place().is_none() {
+                return Some(&self.space.words(set.address())[1..=head_size(head)]);
+            }
+        }
+        *spare = set.in_place()?;
+        Some(std::slice::from_ref(spare))
+    }
+
     fn other_edges(self, words: &'a [u32], position: usize) -> Edges<'a> {
         let head = words[0];
         match head & layout::FORM {
@@ -171,9 +202,9 @@ impl<'a> Node<'a> {
     /// Starts loading the node into the cache.
     #[inline]
     pub fn prefetch(self) {
-        if let Some(word) = self.words().and_then(<[u32]>::first) {
-            memory::prefetch(word);
-        }
+        // Whether a node is in place is too random for a branch.
+        let address = std::hint::select_unpredictable(self.id.in_place().is_some(), 0, self.id.address());
+        self.space.prefetch(address);
     }
 
     pub(crate) fn padded_tuples(self) -> impl Iterator<Item = Tuple> + use<'a> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::layout::{self, NodeId, join};
-use crate::memory::{Frozen, Tail};
+use crate::memory::{Frozen, Tail, prefetch};
 use crate::write::{self, Change, NodeTable};
 use crate::{Damage, Key, Node};
 
@@ -93,6 +93,12 @@ impl Space {
     pub(crate) fn words(&self, address: u64) -> &[u32] {
         let image = self.image.words();
         if address < image.len() as u64 { &image[address as usize..] } else { self.appended(address) }
+    }
+
+    /// Appended words are left out: they are few, and take a search to find.
+    #[inline]
+    pub(crate) fn prefetch(&self, address: u64) {
+        self.image.words().get(address as usize).into_iter().for_each(prefetch);
     }
 
     #[inline(never)]

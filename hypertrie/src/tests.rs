@@ -37,6 +37,7 @@ fn assert_holds(node: Node, model: &[Vec<Key>]) {
         let (mut common, mut children) = (Vec::new(), Vec::new());
         edges.intersect(&probes, &mut common);
         assert_eq!(common, keys);
+        assert!(node.few_keys(position, &mut 0).is_none_or(|keys| edges.keys().eq(keys.iter().copied())));
         edges.get_each(probes.iter().copied(), |child| children.push(child));
         for (&probe, child) in probes.iter().zip(children) {
             let from = probe as usize % (keys.len() + 1);

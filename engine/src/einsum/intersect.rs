@@ -3,13 +3,10 @@
 //! Each row takes its candidates from its own smallest slice. Slices that are the same for all rows are probed
 //! afterwards, a column at a time, which lets their cache misses overlap.
 
-use std::collections::VecDeque;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-
 use smallvec::SmallVec;
 use ternion_hypertrie::{Edges, Key, Node, NodeId, Space};
 
+use super::propose::{Proposal, Proposer};
 use super::state::Goal;
 use super::{Einsum, Estimate};
 use crate::algebra::Var;
@@ -20,15 +17,15 @@ use crate::id::Id;
 
 /// A slice that holds the variable.
 #[derive(Clone)]
-struct Participant<'a> {
+pub(super) struct Participant<'a> {
     /// The slice before any variable is fixed.
-    root: Node<'a>,
+    pub root: Node<'a>,
     /// Where rows keep their own slice.
-    column: Var,
+    pub column: Var,
     /// Whether they have one yet.
     varies: bool,
     /// The last position of the variable, and for a diagonal the others, descending.
-    position: usize,
+    pub position: usize,
     diagonal: SmallVec<[u8; 2]>,
 }
 
@@ -36,21 +33,10 @@ struct Participant<'a> {
 pub(super) struct Step<'a> {
     pub var: Var,
     /// Those that vary by row, and then the others from small to large.
-    participants: Vec<Participant<'a>>,
-    varying: usize,
+    pub participants: Vec<Participant<'a>>,
+    pub varying: usize,
     /// The keys of the smallest participant that does not vary.
-    least_fixed: usize,
-}
-
-/// Candidates for the variable.
-#[derive(Default)]
-pub(super) struct Proposal {
-    rows: Vec<Row>,
-    keys: Vec<Id>,
-    /// The first participant's children, if they came with the keys.
-    children: Option<Vec<Id>>,
-    /// How many of the first participants are known to have each key.
-    tested: usize,
+    pub least_fixed: usize,
 }
 
 #[inline]
@@ -59,7 +45,7 @@ pub(super) fn node_at(space: &Space, id: Id) -> Node<'_> {
 }
 
 /// How many rows ahead a row's slice is asked into the cache.
-const AHEAD: usize = 12;
+pub(super) const AHEAD: usize = 16;
 
 impl<'a> Step<'a> {
     pub fn new(einsum: &Einsum<'a>, goal: &Goal, var: Var) -> Self {
@@ -181,11 +167,11 @@ impl<'a> Participant<'a> {
     }
 
     #[inline]
-    fn edges_of(&self, node: Id) -> Edges<'a> {
+    pub fn edges_of(&self, node: Id) -> Edges<'a> {
         node_at(self.root.space(), node).edges(self.position)
     }
 
-    fn edges_in(&self, batch: &Batch, row: usize) -> Edges<'a> {
+    pub fn edges_in(&self, batch: &Batch, row: usize) -> Edges<'a> {
         batch
             .column(self.column)
             .filter(|_| self.varies)
@@ -214,159 +200,5 @@ impl<'a> Participant<'a> {
             }
         }
         children
-    }
-}
-
-/// Enumerates the candidates of a batch, a bounded number at a time.
-struct Proposer<'p, 'a> {
-    step: &'p Step<'a>,
-    context: &'p Context<'p>,
-    /// The slices of each row, for the participants that vary.
-    nodes: SmallVec<[&'p [Id]; 2]>,
-    /// The edges of every participant, for the row at hand.
-    lists: Vec<Edges<'a>>,
-    settled: Option<(&'p [AtomicBool], &'p [Id])>,
-    wants_children: bool,
-    rows: std::ops::Range<usize>,
-    /// Rows that have candidates left, with the rank at which those start.
-    unfinished: VecDeque<(usize, usize)>,
-    capacity: usize,
-    scratch: [Vec<Key>; 2],
-}
-
-impl<'p, 'a> Proposer<'p, 'a> {
-    fn new(step: &'p Step<'a>, context: &'p Context, batch: &'p Batch, live: &VarSet, out: Out<'p>) -> Self {
-        let varying = &step.participants[..step.varying];
-        Self {
-            step,
-            context,
-            nodes: varying.iter().filter_map(|participant| batch.column(participant.column)).collect(),
-            lists: step.participants.iter().map(|participant| participant.edges_in(batch, 0)).collect(),
-            settled: out.settled.zip(batch.column(ORIGIN)),
-            wants_children: step.width() == 1 && live.contains(step.participants[0].column),
-            rows: 0..batch.len(),
-            unfinished: VecDeque::new(),
-            capacity: out.demand.map_or(usize::MAX, |_| batch.len().max(32)).min(context.batch_size),
-            scratch: Default::default(),
-        }
-    }
-
-    fn next(&mut self) -> Flow<Option<Proposal>> {
-        if self.rows.is_empty() && self.unfinished.is_empty() {
-            return Ok(None);
-        }
-        let room = self.capacity.min(2 * self.rows.len());
-        let mut proposal = Proposal {
-            rows: Vec::with_capacity(room),
-            keys: Vec::with_capacity(room),
-            children: self.wants_children.then(|| Vec::with_capacity(room)),
-            tested: if self.step.varying == 0 { self.step.width() } else { self.step.varying },
-        };
-        // When one solution settles a row, every row gets a short turn before any gets a longer one.
-        let mut turns = if self.rows.is_empty() { self.unfinished.len() } else { 0 };
-        let mut work = 0;
-        while proposal.keys.len() < self.capacity && work < 8 * self.capacity {
-            let resumes = self.settled.is_none() || turns > 0;
-            turns = turns.saturating_sub(1);
-            let resumed = if resumes { self.unfinished.pop_front() } else { None };
-            if resumed.is_none() && self.step.varying == 1 && self.settled.is_none() {
-                work += self.short_rows(&mut proposal);
-                if proposal.keys.len() >= self.capacity {
-                    break;
-                }
-            }
-            let Some((row, rank)) = resumed.or_else(|| self.rows.next().map(|row| (row, 0))) else { break };
-            let mut quota = self.capacity;
-            if let Some((settled, origins)) = self.settled {
-                if settled[origins[row].0 as usize].load(Relaxed) {
-                    continue;
-                }
-                quota = quota.min(4 + 3 * rank);
-            }
-            work += self.any_row(row, rank, quota, &mut proposal);
-        }
-        self.context.work(work)?;
-        self.capacity = self.context.batch_size.min(2 * self.capacity);
-        Ok(Some(proposal))
-    }
-
-    /// The common case, with one varying participant: takes its keys whole, for as long as it is the smallest.
-    fn short_rows(&mut self, proposal: &mut Proposal) -> usize {
-        let (participant, nodes) = (&self.step.participants[0], self.nodes[0]);
-        let longest =
-            if self.step.width() == 1 { self.capacity } else { self.step.least_fixed.min(self.capacity) };
-        let before = proposal.keys.len();
-        while proposal.keys.len() < self.capacity && !self.rows.is_empty() {
-            let row = self.rows.start;
-            if let Some(&later) = nodes.get(row + AHEAD) {
-                node_at(participant.root.space(), later).prefetch();
-            }
-            if let Some(key) = NodeId::from_bits(nodes[row].0).in_place() {
-                proposal.rows.push(row as Row);
-                proposal.keys.push(key.into());
-            } else {
-                let edges = participant.edges_of(nodes[row]);
-                let block = edges.block(0);
-                if edges.len() > longest || block.keys().len() < edges.len() {
-                    break;
-                }
-                proposal.push(row, block.keys());
-                if let Some(children) = &mut proposal.children {
-                    block.children(edges.len(), |child| children.push(Id(child.to_bits())));
-                }
-            }
-            self.rows.start += 1;
-        }
-        proposal.keys.len() - before
-    }
-
-    /// Intersects up to `quota` keys of the row's smallest participant, from `rank` on, with the others.
-    fn any_row(&mut self, row: usize, rank: usize, quota: usize, proposal: &mut Proposal) -> usize {
-        for ((list, participant), nodes) in
-            self.lists.iter_mut().zip(&self.step.participants).zip(&self.nodes)
-        {
-            if let Some(&later) = nodes.get(row + AHEAD) {
-                node_at(participant.root.space(), later).prefetch();
-            }
-            *list = participant.edges_of(nodes[row]);
-        }
-        let lists = &self.lists[..self.lists.len().min(self.step.varying + 1)];
-        let smallest = (0..lists.len()).min_by_key(|&index| lists[index].len()).unwrap_or_default();
-        let (driver, block) = (&lists[smallest], lists[smallest].block(rank));
-        let mut keys = &block.keys()[..block.keys().len().min(quota)];
-        let taken = keys.len();
-        let mut next = rank + taken;
-        if let Some(children) = &mut proposal.children {
-            block.children(taken, |child| children.push(Id(child.to_bits())));
-        }
-        let tested = if taken > 16 { &self.lists[..] } else { &self.lists[..proposal.tested] };
-        let [common, spare] = &mut self.scratch;
-        for (_, other) in tested.iter().enumerate().filter(|(index, _)| *index != smallest) {
-            spare.clear();
-            other.intersect(keys, spare);
-            std::mem::swap(common, spare);
-            keys = common;
-            if keys.is_empty() {
-                if next < driver.len() {
-                    // Leapfrog: nothing matches before the other side's next key.
-                    let ahead = other.block(other.seek(0, driver.block(next).keys()[0]));
-                    next = ahead.keys().first().map_or(driver.len(), |&key| driver.seek(next, key));
-                }
-                break;
-            }
-        }
-        proposal.push(row, keys);
-        if next < driver.len() {
-            self.unfinished.push_back((row, next));
-        }
-        taken
-    }
-}
-
-impl Proposal {
-    #[inline]
-    fn push(&mut self, row: usize, keys: &[Key]) {
-        self.keys.extend(keys.iter().map(|&key| Id::from(key)));
-        self.rows.resize(self.keys.len(), row as Row);
     }
 }

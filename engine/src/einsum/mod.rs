@@ -6,7 +6,7 @@
 //!
 //! - [`compile`] works out, once for each [`state`], what can be done next.
 //! - [`order`] chooses among those moves, with the help of [`lookahead`].
-//! - [`solve`] makes them, and [`intersect`] is the inner loop.
+//! - [`solve`] makes them, and [`propose`] and [`intersect`] are the inner loop.
 
 mod compile;
 mod explain;
@@ -14,6 +14,7 @@ mod intersect;
 mod lookahead;
 mod operand;
 mod order;
+mod propose;
 mod solve;
 mod state;
 mod strategy;

@@ -1,6 +1,6 @@
 //! Taking a batch through the states of the join.
 
-use super::intersect::node_at;
+use super::intersect::{AHEAD, node_at};
 use super::state::{Action, Apply, Candidate, MoveKind, Part, State, Successors};
 use super::{Einsum, Request};
 use crate::batch::{Batch, select};
@@ -88,7 +88,12 @@ impl<'a> Einsum<'a> {
         for (item, slice) in items.iter().filter_map(|&item| Some((item, self.items[item].slice()?))) {
             let sizes: Vec<u64> = match batch.column(self.column(item)) {
                 Some(nodes) if slice.vars.iter().any(|&var| state.goal.has_fixed(var)) => {
-                    nodes.iter().map(|&node| node_at(slice.node.space(), node).len()).collect()
+                    let node = |row: usize| node_at(slice.node.space(), nodes[row.min(nodes.len() - 1)]);
+                    let size = |row| {
+                        node(row + 2 * AHEAD).prefetch();
+                        node(row).len()
+                    };
+                    (0..nodes.len()).map(size).collect()
                 }
                 _ => vec![slice.node.len(); batch.len()],
             };
