@@ -36,6 +36,7 @@ mod path;
 mod plan;
 mod procedure;
 mod query;
+mod recent;
 mod remote;
 mod shex;
 mod store;

@@ -85,6 +85,12 @@ impl<'s, 'a> Merging<'s, 'a> {
     fn check(&mut self, mut uses: Vec<Use<'s, 'a>>, together: bool) -> Result<(), Fault> {
         uses.sort_by(|a, b| a.key().cmp(b.key()));
         for group in uses.chunk_by(|a, b| a.key() == b.key()) {
+            if let [only] = group {
+                if !only.node.selection_set.items.is_empty() {
+                    self.check_within(group, together)?;
+                }
+                continue;
+            }
             compare(group, "have different types", |a, b| {
                 self.same_shape(&a.definition.ty, &b.definition.ty)
             })?;

@@ -10,7 +10,7 @@ use super::coerce::Coercion;
 use super::errors::{Fault, GraphQlErrors};
 use super::plan::Plan;
 use super::schema::Schema;
-use super::text::Text;
+use super::tree::Tree;
 use super::validate::{self, Operation};
 use crate::error::{Error, Result};
 
@@ -57,8 +57,8 @@ impl GraphQlSchema {
 
     /// Parses, validates and plans a request.
     pub fn prepare(&self, request: &GraphQlRequest) -> Result<GraphQlQuery, GraphQlErrors> {
-        let text = Text::new(&request.query)?;
-        let document = text.parse_query()?;
+        let tree = Tree::parse(&request.query)?;
+        let (text, document) = (&tree.text, tree.document());
         let refuse = |faults: Vec<Fault>| GraphQlErrors {
             entries: faults.into_iter().map(|fault| text.entry(fault)).collect(),
             mutation: false,
@@ -81,7 +81,7 @@ impl GraphQlSchema {
         let operation = chosen.map_err(GraphQlErrors::new)?;
         let plan = self
             .variables(operation, &request.variables)
-            .and_then(|variables| Plan::new(&self.0, &text, &fragments, &variables, operation.selections));
+            .and_then(|variables| Plan::new(&self.0, text, &fragments, &variables, operation.selections));
         Ok(GraphQlQuery { schema: self.0.clone(), plan: plan.map_err(|fault| refuse(vec![fault]))? })
     }
 

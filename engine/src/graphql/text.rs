@@ -3,7 +3,7 @@
 //! That crate misreads some escapes and exponents, drops repeated input fields, and miscounts lines and columns.
 //! So it is given one token per line, with strings and numbers respelled. Its line is then the number of a token.
 
-use graphql_parser::{Pos, query, schema};
+use graphql_parser::{Pos, schema};
 use hashbrown::HashSet;
 
 use super::errors::{Entry, Fault};
@@ -19,6 +19,8 @@ pub(super) struct Text<'a> {
     spread: String,
     /// The line and column of each token, and of the end.
     places: Vec<(u32, u32)>,
+    /// If present, `spread` has the index of each string in place of its text.
+    strings: Option<Vec<String>>,
     pub schema_description: Option<String>,
 }
 
@@ -31,18 +33,32 @@ struct Bracket<'a> {
 
 impl<'a> Text<'a> {
     pub fn new(source: &'a str) -> Result<Self> {
+        Self::scan(source, None)
+    }
+
+    /// The same for all texts that differ only in their strings.
+    pub fn without_strings(source: &'a str) -> Result<Self> {
+        Self::scan(source, Some(Vec::new()))
+    }
+
+    fn scan(source: &'a str, strings: Option<Vec<String>>) -> Result<Self> {
         let mut text = Self {
             source,
             spread: String::with_capacity(source.len() + 64),
             places: Vec::with_capacity(64),
+            strings,
             schema_description: None,
         };
-        let (mut open, mut previous) = (Vec::<Bracket>::new(), "");
+        let (mut open, mut previous) = (Vec::<Bracket>::with_capacity(8), "");
         let (mut at, mut line, mut column) = (0, 1, 1);
         while let Some(first) = source[at..].chars().next() {
+            if first == ' ' {
+                (at, column) = (at + 1, column + 1);
+                continue;
+            }
             let rest = &source[at..];
             let token = match first {
-                ' ' | '\t' | ',' | '\n' | '\r' | '\u{feff}' => &rest[..first.len_utf8()],
+                '\t' | ',' | '\n' | '\r' | '\u{feff}' => &rest[..first.len_utf8()],
                 '#' => &rest[..rest.find(['\n', '\r']).unwrap_or(rest.len())],
                 _ => {
                     text.places.push((line, column));
@@ -52,6 +68,11 @@ impl<'a> Text<'a> {
                     token
                 }
             };
+            at += token.len();
+            if first.is_ascii_graphic() && !matches!(first, '"' | '#') {
+                column += token.len() as u32;
+                continue;
+            }
             for (offset, c) in token.char_indices() {
                 match c {
                     '\r' if rest[offset + 1..].starts_with('\n') => {}
@@ -59,7 +80,6 @@ impl<'a> Text<'a> {
                     _ => column += u32::from(c != '\u{feff}'),
                 }
             }
-            at += token.len();
         }
         text.places.push((line, column));
         Ok(text)
@@ -104,8 +124,13 @@ impl<'a> Text<'a> {
         let len = match rest.as_bytes()[0] {
             b'"' => {
                 let (value, len) = any_string(rest).map_err(fault)?;
-                let escaped = value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-                self.spread.extend(["\"", &escaped, "\""]);
+                if let Some(strings) = &mut self.strings {
+                    self.spread.extend(["\"", itoa::Buffer::new().format(strings.len()), "\""]);
+                    strings.push(value);
+                } else {
+                    let escaped = value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+                    self.spread.extend(["\"", &escaped, "\""]);
+                }
                 return Ok(&rest[..len]);
             }
             b'-' | b'0'..=b'9' => {
@@ -130,8 +155,8 @@ impl<'a> Text<'a> {
                 return Ok(digits);
             }
             b'.' if rest.starts_with("...") => 3,
-            byte if b"!$&():=@[]{|}".contains(&byte) => 1,
-            _ => match rest.find(|c| !is_name(c)).unwrap_or(rest.len()) {
+            b'!' | b'$' | b'&' | b'(' | b')' | b':' | b'=' | b'@' | b'[' | b']' | b'{' | b'|' | b'}' => 1,
+            _ => match rest.bytes().position(|byte| !is_name(byte.into())).unwrap_or(rest.len()) {
                 0 => {
                     return Err(fault((
                         0,
@@ -148,8 +173,15 @@ impl<'a> Text<'a> {
         Ok(&rest[..len])
     }
 
-    pub fn parse_query(&self) -> Result<query::Document<'_, &str>> {
-        query::parse_query(&self.spread).map_err(|error| self.explain(&error.to_string()))
+    /// What `graphql-parser` is given.
+    pub fn spread(&self) -> &str {
+        &self.spread
+    }
+
+    /// The string that `index` stands for in a text [without strings](Self::without_strings).
+    pub fn string(&self, index: &str) -> &str {
+        let known = || self.strings.as_ref()?.get(index.parse::<usize>().ok()?);
+        known().map_or("", String::as_str)
     }
 
     pub fn parse_schema(&self) -> Result<schema::Document<'_, String>> {
@@ -157,7 +189,7 @@ impl<'a> Text<'a> {
     }
 
     /// Rewords an error of the form `... at LINE:COLUMN \n Unexpected ... \n Expected ...`.
-    fn explain(&self, message: &str) -> SyntaxError {
+    pub fn explain(&self, message: &str) -> SyntaxError {
         let number = message
             .split_once(" at ")
             .and_then(|(_, place)| place.split(':').next()?.parse().ok())
@@ -203,7 +235,12 @@ fn any_string(text: &str) -> Scanned {
 fn string(text: &str) -> Scanned {
     let (mut value, mut at) = (String::new(), 1);
     loop {
-        let next = at + text[at..].find(['"', '\\', '\n', '\r']).ok_or((0, "this string is never closed"))?;
+        let next = at
+            + text
+                .bytes()
+                .skip(at)
+                .position(|byte| matches!(byte, b'"' | b'\\' | b'\n' | b'\r'))
+                .ok_or((0, "this string is never closed"))?;
         value.push_str(&text[at..next]);
         let (c, len) = match text.as_bytes()[next..] {
             [b'"', ..] => return Ok((value, next + 1)),

@@ -261,6 +261,9 @@ impl<'a> Validator<'_, 'a> {
     }
 
     fn directives(&mut self, directives: &Directives<'a>, location: Location) {
+        if directives.is_empty() {
+            return;
+        }
         let mut seen = HashSet::new();
         for ast::Directive { name, position, arguments } in directives {
             match self.schema.directives.iter().find(|known| known.name == *name) {

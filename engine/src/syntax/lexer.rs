@@ -40,10 +40,12 @@ impl Token<'_> {
     }
 
     /// Whether this is the given keyword, in any case, or the given symbol.
+    #[inline]
     pub fn is(&self, text: &str) -> bool {
-        self.text.eq_ignore_ascii_case(text)
+        self.text.len() == text.len() && self.text.eq_ignore_ascii_case(text)
     }
 
+    #[inline]
     pub fn is_any(&self, texts: &[&str]) -> bool {
         texts.iter().any(|text| self.is(text))
     }
@@ -121,6 +123,7 @@ impl<'a> Lexer<'a> {
             [b'^', b'^', ..] | [b'|', b'|', ..] | [b'&', b'&', ..] | [b'!' | b'<' | b'>', b'=', ..] => {
                 (Kind::Symbol, 2)
             }
+            [b'{' | b'}' | b'(' | b')' | b'.' | b';' | b',' | b'*', ..] => (Kind::Symbol, 1),
             _ => name(rest),
         };
         self.at += len;
@@ -198,9 +201,13 @@ fn span(text: &str, accept: impl Fn(char) -> bool) -> usize {
 }
 
 fn iri(text: &str) -> Option<usize> {
-    let ends = |b| matches!(b, 0..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`');
-    let end = 1 + text.bytes().skip(1).position(ends)?;
-    (text.as_bytes()[end] == b'>').then_some(end + 1)
+    let end = 1 + memchr::memchr2(b'>', b'<', &text.as_bytes()[1..])?;
+    // Folding without an early exit lets the test be vectorised.
+    let is_stray = |b: u8| {
+        (b <= b' ') | (b == b'"') | (b == b'{') | (b == b'}') | (b == b'|') | (b == b'^') | (b == b'`')
+    };
+    let has_stray = text.as_bytes()[..end].iter().fold(false, |found, &b| found | is_stray(b));
+    (text.as_bytes()[end] == b'>' && !has_stray).then_some(end + 1)
 }
 
 fn template(text: &str) -> Option<usize> {

@@ -5,11 +5,11 @@
 //!
 //! 1. `lexer` and `source` cut it into tokens, pair the brackets and check the limits.
 //! 2. `query` and `update` read the prologue and split the request into templates and a SELECT.
-//! 3. `rewrite` spells each part in a form that `spargebra` reads rightly and in linear time.
-//! 4. `lower` turns its tree into our algebra and checks the scopes of variables.
+//! 3. `rewrite` spells each part in a form that `spargebra` reads rightly and in linear time, without its constants.
+//! 4. `lower` turns its tree into our algebra, puts the `constants` back, and checks the scopes of variables.
 
+mod constants;
 mod functions;
-mod lenient;
 mod lexer;
 mod lower;
 mod prologue;

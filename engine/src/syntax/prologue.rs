@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use hashbrown::HashMap;
-use oxiri::{Iri, IriParseError};
+use oxiri::Iri;
 use oxrdf::NamedNode;
 
 use super::lexer::{Kind, Lexer, Token, code_point};
@@ -65,56 +65,56 @@ impl Prologue {
 
     /// The IRI of a token of `text` that is an IRI reference or a prefixed name.
     pub fn resolve(&self, text: &str, token: Token) -> Result<NamedNode> {
-        match self.expand(text, token)? {
-            (iri, None) => Ok(NamedNode::new_unchecked(iri)),
-            (_, Some(flaw)) => Err(SyntaxError::at(
-                text,
-                token.start,
-                format!("{} is not a valid IRI: {flaw}", token.describe()),
-            )
-            .into()),
-        }
+        NamedNode::new(self.expand(text, token)?).map_err(|flaw| {
+            SyntaxError::at(text, token.start, format!("{} is not a valid IRI: {flaw}", token.describe()))
+                .into()
+        })
     }
 
-    /// Like [`resolve`](Self::resolve), but gives an absolute IRI that is not valid, with what is wrong with it.
-    pub fn expand(&self, text: &str, token: Token) -> Result<(String, Option<IriParseError>)> {
+    /// Like [`resolve`](Self::resolve), but also gives an absolute IRI that is not valid.
+    pub fn expand(&self, text: &str, token: Token) -> Result<String> {
         let fault = |message: String| Error::from(SyntaxError::at(text, token.start, message));
-        let iri = match token.text.split_once(':').filter(|_| token.kind == Kind::PrefixedName) {
-            Some((prefix, local)) => {
-                let namespace = self.prefixes.get(prefix).ok_or_else(|| {
-                    fault(format!(
-                        "the prefix `{prefix}:` is not defined; declare it with PREFIX {prefix}: <...>"
-                    ))
-                })?;
-                let mut iri = String::with_capacity(namespace.len() + local.len());
-                iri.push_str(namespace);
-                iri.extend(local.split('\\'));
-                iri
-            }
-            None => {
-                let reference = unescape(&token.text[1..token.text.len() - 1]).ok_or_else(|| {
-                    fault("an IRI may only hold the escapes \\uXXXX and \\UXXXXXXXX".into())
-                })?;
-                let scheme = reference.split_once(':').map_or("", |(scheme, _)| scheme);
-                let is_absolute = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-                    && !scheme.contains(['/', '?', '#']);
-                match self.base.as_ref().map(|base| base.resolve(&reference)) {
-                    Some(Ok(iri)) => return Ok((iri.into_inner(), None)),
-                    _ if is_absolute => reference.into_owned(),
-                    Some(Err(flaw)) => {
-                        return Err(fault(format!("{} is not a valid IRI: {flaw}", token.describe())));
-                    }
-                    None => {
-                        return Err(fault(format!(
-                            "{} is a relative IRI, and there is no BASE",
-                            token.describe()
-                        )));
+        Ok(
+            match Some(token.text)
+                .filter(|_| token.kind == Kind::PrefixedName)
+                .and_then(|name| name.split_once(':'))
+            {
+                Some((prefix, local)) => {
+                    let namespace = self.prefixes.get(prefix).ok_or_else(|| {
+                        fault(format!(
+                            "the prefix `{prefix}:` is not defined; declare it with PREFIX {prefix}: <...>"
+                        ))
+                    })?;
+                    let mut iri = String::with_capacity(namespace.len() + local.len());
+                    iri.push_str(namespace);
+                    iri.extend(local.split('\\'));
+                    iri
+                }
+                None => {
+                    let reference = unescape(&token.text[1..token.text.len() - 1]).ok_or_else(|| {
+                        fault("an IRI may only hold the escapes \\uXXXX and \\UXXXXXXXX".into())
+                    })?;
+                    let scheme = reference.split_once(':').map_or("", |(scheme, _)| scheme);
+                    let is_absolute = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+                        && !scheme.contains(['/', '?', '#']);
+                    // Resolving leaves an IRI with a proper scheme as it is.
+                    let is_resolved = is_absolute && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric());
+                    match self.base.as_ref().filter(|_| !is_resolved).map(|base| base.resolve(&reference)) {
+                        Some(Ok(iri)) => iri.into_inner(),
+                        _ if is_absolute => reference.into_owned(),
+                        Some(Err(flaw)) => {
+                            return Err(fault(format!("{} is not a valid IRI: {flaw}", token.describe())));
+                        }
+                        None => {
+                            return Err(fault(format!(
+                                "{} is a relative IRI, and there is no BASE",
+                                token.describe()
+                            )));
+                        }
                     }
                 }
-            }
-        };
-        let flaw = Iri::parse(&*iri).err();
-        Ok((iri, flaw))
+            },
+        )
     }
 }
 

@@ -52,9 +52,7 @@ fn construct(source: &Source, mut lowering: Lowering) -> Result<Query> {
     };
     let template = Part::Pattern(template..source.expect(template, "{")?);
     let parts = [Part::Text("CONSTRUCT"), template, Part::Text("{}")];
-    let spargebra::Query::Construct { template, .. } =
-        rewrite::parse(source, &parts, |p, text| p.parse_query(text))?
-    else {
+    let spargebra::Query::Construct { template, .. } = rewrite::query(source, &parts)? else {
         return Err(source.unexpected(0));
     };
     let template: Vec<_> = template.into_iter().map(|triple| lowering.template(triple)).collect();
@@ -74,7 +72,7 @@ fn describe(source: &Source, mut lowering: Lowering) -> Result<Query> {
     for at in (1..rest).filter(is_target) {
         match source[at].kind {
             Kind::Variable => places.push(Place::Var(lowering.var_at(at))),
-            _ => iris.push(NamedNode::new_unchecked(source.lenient_iri(at)?.0)),
+            _ => iris.push(NamedNode::new_unchecked(source.lenient_iri(at)?)),
         }
     }
     let pattern = after_dataset(source, rest);

@@ -1,19 +1,20 @@
 //! Spells tokens in a form that `spargebra` reads rightly and in linear time, and places its errors.
 //!
-//! - IRIs are written in full, and signed numbers as typed literals.
-//! - Each variable, blank node and function is named after the index of its token: `?t7`, `_:t7`, `<t:7>`.
-//!   So `spargebra` sees no scopes and no built-in calls to backtrack over, and `lower` knows every position.
+//! - Each variable, blank node, function and constant is named after the index of its token: `?t7`, `_:t7`, `<t:7>`,
+//!   `'7'`. So `spargebra` sees no scopes and no built-in calls to backtrack over, and `lower` knows every position.
 //! - Each column of a SELECT becomes `(COALESCE(...) AS ?t7)`, which passes its check of grouped variables.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
-use oxilangtag::LanguageTag;
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
+use super::constants::{NUMBER, TOKEN};
 use super::functions::{AGGREGATES, BuiltIn, KEYWORDS, built_in};
-use super::{Kind, Source, lenient};
+use super::{Kind, Source};
 use crate::error::{Error, Result};
+use crate::recent::Recent;
 
 /// `spargebra` reads the argument of an aggregate up to twice, and subqueries let aggregates nest.
 const MAX_AGGREGATE_DEPTH: usize = 4;
@@ -27,15 +28,28 @@ pub(super) enum Part {
     Pattern(Range<usize>),
 }
 
-/// Parses the concatenation of `parts` with one of `spargebra`'s entry points.
-pub(super) fn parse<T>(
+/// Parses the concatenation of `parts` as a query.
+pub(super) fn query(source: &Source, parts: &[Part]) -> Result<spargebra::Query> {
+    static TREES: Recent<spargebra::Query> = Recent::new();
+    let shape = Rewriter::run(source, parts, None)?.text;
+    match TREES.get_or_parse(&shape, || SparqlParser::new().parse_query(&shape)) {
+        Ok(tree) => Ok(Arc::unwrap_or_clone(tree)),
+        Err(_) => fault(source, parts, SparqlParser::parse_query),
+    }
+}
+
+/// Parses it as an update. The tree is not kept, since each `[]` in it is a new blank node.
+pub(super) fn update(source: &Source, parts: &[Part]) -> Result<spargebra::Update> {
+    let tree = SparqlParser::new().parse_update(&Rewriter::run(source, parts, None)?.text);
+    tree.or_else(|_| fault(source, parts, SparqlParser::parse_update))
+}
+
+/// The error of `parts`, which one of `spargebra`'s entry points has refused.
+fn fault<T>(
     source: &Source,
     parts: &[Part],
-    entry: impl Fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+    entry: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
 ) -> Result<T> {
-    if let Ok(tree) = entry(SparqlParser::new(), &Rewriter::run(source, parts, None)?.text) {
-        return Ok(tree);
-    }
     // A failed keyword is reported up to 14 characters late, so parse again with one padded token per line.
     let spread = Rewriter::run(source, parts, Some(Vec::new()))?;
     let message = entry(SparqlParser::new(), &spread.text).err().map(|error| error.to_string());
@@ -64,12 +78,15 @@ struct Rewriter<'s, 'a> {
     labels: HashMap<&'a str, usize>,
     block: usize,
     aggregates: usize,
+    /// The bytes of the IRIs so far.
+    expanded: usize,
 }
 
 impl<'s, 'a> Rewriter<'s, 'a> {
     fn run(source: &'s Source<'a>, parts: &[Part], lines: Option<Vec<usize>>) -> Result<Self> {
         let text = String::with_capacity(512);
-        let mut this = Self { source, text, lines, end: 0, labels: HashMap::new(), block: 0, aggregates: 0 };
+        let labels = HashMap::new();
+        let mut this = Self { source, text, lines, end: 0, labels, block: 0, aggregates: 0, expanded: 0 };
         for part in parts {
             match part {
                 Part::Text(text) => this.emit(this.end, &[text]),
@@ -83,8 +100,9 @@ impl<'s, 'a> Rewriter<'s, 'a> {
         Ok(this)
     }
 
+    #[inline]
     fn emit(&mut self, at: usize, pieces: &[&str]) {
-        self.text.extend(pieces.iter().copied());
+        pieces.iter().for_each(|piece| self.text.push_str(piece));
         self.text.push(' ');
         if let Some(lines) = &mut self.lines {
             self.text.push_str("                \n");
@@ -105,12 +123,9 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 self.emit(at, &["<urn:x-arq:DefaultGraph>"]);
             }
             Kind::Iri | Kind::PrefixedName => {
-                let iri = match source.lenient_iri(at)? {
-                    (iri, true) if !lenient::looks_disguised(&iri) => iri,
-                    (iri, _) => lenient::disguise(&iri),
-                };
-                self.emit(at, &["<", &iri, ">"]);
-                if self.text.len() > (64 << 20) + 64 * source.size() {
+                self.expanded += source.lenient_iri(at)?.len();
+                self.emit(at, &["<", TOKEN, itoa::Buffer::new().format(at), ">"]);
+                if self.expanded > (64 << 20) + 64 * source.size() {
                     return Err(
                         source.error(at, "the prefixes expand the text past the limit of 64 times its size")
                     );
@@ -123,17 +138,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 return Err(source.error(at, message));
             }
             Kind::Blank => self.numbered("_:t", at, ""),
-            Kind::String if self.lines.is_some() => self.emit(at, &["''"]),
-            Kind::LanguageTag if LanguageTag::parse(&token.text[1..]).is_err() => {
-                self.emit(at, &["^^<", &lenient::disguise(token.text), ">"]);
-            }
-            Kind::Integer | Kind::Decimal | Kind::Double if token.text.starts_with(['+', '-']) => {
-                let name = match token.kind {
-                    Kind::Integer => "integer",
-                    Kind::Decimal => "decimal",
-                    _ => "double",
-                };
-                self.emit(at, &["'", token.text, "'^^<http://www.w3.org/2001/XMLSchema#", name, ">"]);
+            Kind::String => self.numbered("'", at, "'"),
+            Kind::LanguageTag => self.emit(at, &["@en"]),
+            Kind::Integer | Kind::Decimal | Kind::Double => {
+                self.emit(at, &["'", itoa::Buffer::new().format(at), "'^^<", NUMBER, ">"]);
             }
             Kind::Word if token.is("true") => self.emit(at, &["true"]),
             Kind::Word if token.is("false") => self.emit(at, &["false"]),

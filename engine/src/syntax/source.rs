@@ -1,5 +1,6 @@
 //! A request as tokens with paired brackets, known to be within the limits.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use oxilangtag::LanguageTag;
@@ -21,6 +22,8 @@ pub(super) struct Source<'a> {
     tokens: Vec<Token<'a>>,
     /// For an opening bracket the index of its closing one; for any other token its own index.
     partners: Vec<usize>,
+    /// For each token, its IRI once that is asked for.
+    iris: Vec<OnceCell<Box<str>>>,
     pub prologue: Prologue,
     pub tables: Tables<'a>,
     depth: usize,
@@ -37,7 +40,8 @@ impl<'a> Source<'a> {
         let text = &text[..range.end];
         let mut lexer = Lexer::new(text, prologue.read(text, range.start)?);
         let (tokens, partners) = (Vec::with_capacity(64), Vec::with_capacity(64));
-        let mut source = Self { text, tokens, partners, prologue, tables, depth: 0, parts: 0 };
+        let mut source =
+            Self { text, tokens, partners, iris: Vec::new(), prologue, tables, depth: 0, parts: 0 };
         let mut open = Vec::new();
         let (mut parts, mut assignments) = (0, 0);
         loop {
@@ -59,7 +63,10 @@ impl<'a> Source<'a> {
                     Some(at) => {
                         return Err(source.error(at, format!("this `{}` is never closed", source[at].text)));
                     }
-                    None => return Ok(source),
+                    None => {
+                        source.iris.resize(source.tokens.len(), OnceCell::new());
+                        return Ok(source);
+                    }
                 },
                 _ => {}
             }
@@ -133,9 +140,13 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// The IRI of a token, and whether it is valid.
-    pub fn lenient_iri(&self, at: usize) -> Result<(String, bool)> {
-        self.prologue.expand(self.text, self[at]).map(|(iri, flaw)| (iri, flaw.is_none()))
+    /// The IRI of a token, which need not be valid.
+    pub fn lenient_iri(&self, at: usize) -> Result<&str> {
+        if let Some(iri) = self.iris[at].get() {
+            return Ok(iri);
+        }
+        let iri = self.prologue.expand(self.text, self[at])?;
+        Ok(self.iris[at].get_or_init(|| iri.into()))
     }
 
     /// Refuses the IRIs and language tags that only a lenient load accepts.

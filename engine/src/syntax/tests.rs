@@ -1,7 +1,7 @@
 //! The places and causes of errors, and the inputs that `spargebra` alone gets wrong.
 
 use super::{parse_query, parse_update};
-use crate::algebra::Query;
+use crate::algebra::{Pattern, Place, Query};
 
 fn parse(text: &str) -> Query {
     parse_query(&format!("PREFIX : <x:> {text}"), None).unwrap_or_else(|error| panic!("{text}: {error}"))
@@ -98,12 +98,38 @@ fn spellings_of_one_query_agree() {
 
 #[test]
 fn terms_of_a_lenient_load_can_be_named() {
-    let query = parse(
-        r"ASK { <x:a#b#c> <x:a\u0020b>+ 'x'@zh-Classical VALUES ?v { '1'^^<x:100%> <ternion-lenient:61> } }",
-    );
+    let query = parse(r"ASK { <x:a#b#c> <x:a\u0020b>+ 'x'@zh-Classical VALUES ?v { '1'^^<x:100%> <t:1> } }");
     let tree = format!("{query:?}");
-    for text in ["x:a#b#c", "x:a b", "zh-classical", "x:100%", "ternion-lenient:61"] {
+    for text in ["x:a#b#c", "x:a b", "zh-classical", "x:100%", "t:1"] {
         assert!(tree.contains(&format!("{text:?}")), "{text} in {tree}");
+    }
+}
+
+#[test]
+fn queries_of_one_shape_keep_their_own_constants() {
+    use spargebra::algebra::GraphPattern::{Bgp, Project};
+    use spargebra::term::TermPattern;
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut pick = |choices: &[&'static str]| *random.choice(choices).unwrap();
+    for _ in 0..2000 {
+        let pieces =
+            ["a", "7", "é", " ", r"\t", r"\b", r"\n", r"\r", r"\f", r"\'", r#"\""#, r"\\", r"\u00e9", ""];
+        let (quote, text) = (pick(&["'", "\"", "'''", "\"\"\""]), [(); 3].map(|()| pick(&pieces)).concat());
+        let suffix =
+            pick(&["", "@en", "@EN-gb", "^^<t:3>", "^^<n:>", "^^<http://www.w3.org/2001/XMLSchema#string>"]);
+        let other = pick(&["1", "-01", "+1.50", "1e0", "true", "<t:0>", "<x:a/../b>", "<../c>", "<a+b:c>"]);
+        let object = if pick(&["string", ""]).is_empty() {
+            other.into()
+        } else {
+            [quote, &text, quote, suffix].concat()
+        };
+        let text = format!("BASE <http://e/a/b> SELECT * {{ ?s ?p {object} }}");
+        let spargebra::Query::Select { pattern: Project { inner, .. }, .. } = text.parse().unwrap() else {
+            panic!()
+        };
+        let Bgp { patterns } = *inner else { panic!() };
+        let Pattern::Triple([_, _, Place::Term(ours)]) = parse(&text).select.pattern else { panic!() };
+        assert_eq!(TermPattern::from(ours), patterns[0].object, "{text}");
     }
 }
 

@@ -136,7 +136,7 @@ impl Reader<'_, '_> {
             source.check_terms(block.clone())?;
         }
         let parts = [Part::Text("INSERT"), Part::Pattern(block.clone()), Part::Text("WHERE {}")];
-        match rewrite::parse(source, &parts, |parser, text| parser.parse_update(text))?.operations.pop() {
+        match rewrite::update(source, &parts)?.operations.pop() {
             Some(DeleteInsert { insert, .. }) => {
                 Ok(insert.into_iter().map(|quad| lowering.quad(quad)).collect())
             }

@@ -8,8 +8,8 @@ use super::select::NOT_GROUPED;
 use super::{Lowering, token_of};
 use crate::algebra::{Expression, Function, Operator, Var};
 use crate::error::Result;
+use crate::syntax::constants::TOKEN;
 use crate::syntax::functions::built_in;
-use crate::syntax::lenient;
 
 /// After grouping, the variables that a column may read.
 type Grouped<'a> = Option<&'a HashSet<Var>>;
@@ -17,8 +17,8 @@ type Grouped<'a> = Option<&'a HashSet<Var>>;
 impl Lowering<'_, '_> {
     pub(super) fn expression(&mut self, tree: Tree, grouped: Grouped) -> Result<Expression> {
         let (function, arguments) = match tree {
-            Tree::NamedNode(iri) => return Ok(Expression::Constant(lenient::term(iri))),
-            Tree::Literal(literal) => return Ok(Expression::Constant(lenient::term(literal))),
+            Tree::NamedNode(iri) => return Ok(Expression::Constant(self.source.revealed(iri))),
+            Tree::Literal(literal) => return Ok(Expression::Constant(self.source.revealed(literal))),
             Tree::Variable(variable) => {
                 let var = self.var(&variable);
                 // The result of an aggregate has no token.
@@ -71,7 +71,7 @@ impl Lowering<'_, '_> {
     /// `name` stands for the token of a function, or of `!`.
     fn call(&mut self, name: &Name, arguments: Vec<Tree>, grouped: Grouped) -> Result<Expression> {
         let at = match name {
-            Name::Custom(iri) => iri.as_str().strip_prefix("t:").and_then(|index| index.parse().ok()),
+            Name::Custom(iri) => iri.as_str().strip_prefix(TOKEN).and_then(|index| index.parse().ok()),
             _ => None,
         };
         let at = at.ok_or_else(|| self.source.unexpected(0))?;

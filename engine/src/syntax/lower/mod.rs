@@ -15,7 +15,7 @@ use oxrdf::{BlankNode, Variable};
 use spargebra::term::{GraphNamePattern, NamedNodePattern, QuadPattern, TermPattern, TriplePattern};
 
 use super::rewrite::{self, Part};
-use super::{Kind, Source, lenient};
+use super::{Kind, Source};
 use crate::algebra::{Dataset, Form, Place, QuadTemplate, Query, Var};
 use crate::error::Result;
 
@@ -48,12 +48,12 @@ impl<'s, 'a> Lowering<'s, 'a> {
 
     /// Parses `parts`, which spell a SELECT query.
     pub fn query(&mut self, parts: &[Part]) -> Result<Query> {
-        let tree = rewrite::parse(self.source, parts, |parser, text| parser.parse_query(text))?;
+        let tree = rewrite::query(self.source, parts)?;
         let spargebra::Query::Select { dataset, pattern, .. } = tree else {
             return Err(self.source.unexpected(0));
         };
         let select = self.select(pattern)?;
-        let graphs = |names: Vec<_>| names.into_iter().map(lenient::iri).collect();
+        let graphs = |names: Vec<_>| names.into_iter().map(|name| self.source.revealed_iri(name)).collect();
         Ok(Query {
             variables: std::mem::take(&mut self.names),
             base: self.source.prologue.base.clone(),
@@ -103,8 +103,8 @@ impl<'s, 'a> Lowering<'s, 'a> {
 
     fn place(&mut self, term: TermPattern) -> Place {
         match term {
-            TermPattern::NamedNode(iri) => Place::Term(lenient::term(iri)),
-            TermPattern::Literal(literal) => Place::Term(lenient::term(literal)),
+            TermPattern::NamedNode(iri) => Place::Term(self.source.revealed(iri)),
+            TermPattern::Literal(literal) => Place::Term(self.source.revealed(literal)),
             TermPattern::BlankNode(blank) => Place::Var(self.named(blank.as_str())),
             TermPattern::Variable(variable) => Place::Var(self.var(&variable)),
         }

@@ -8,7 +8,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern};
 use super::{Lowering, token_of};
 use crate::algebra::{Expression, Function, Path, Pattern, Place, Service, Step, Var};
 use crate::error::Result;
-use crate::syntax::{Kind, lenient};
+use crate::syntax::{Kind, Source};
 
 /// A step that is not lowered yet.
 enum Pending {
@@ -105,7 +105,7 @@ impl Lowering<'_, '_> {
                 Pattern::Sequence(joins.collect())
             }
             Tree::Path { subject, path: tree, object } => {
-                Pattern::Path(self.place(subject), path(tree), self.place(object))
+                Pattern::Path(self.place(subject), path(self.source, tree), self.place(object))
             }
             Tree::Union { .. } => {
                 let branches = unwind(tree, |tree| match tree {
@@ -147,8 +147,9 @@ impl Lowering<'_, '_> {
             }
             vars.push(var);
         }
-        let row =
-            |row: Vec<Option<GroundTerm>>| row.into_iter().map(|term| term.map(lenient::term)).collect();
+        let row = |row: Vec<Option<GroundTerm>>| {
+            row.into_iter().map(|term| term.map(|term| self.source.revealed(term))).collect()
+        };
         Ok(Pattern::Values(vars, rows.into_iter().map(row).collect()))
     }
 
@@ -205,12 +206,13 @@ pub(super) fn unwind<T>(mut tree: T, split: impl Fn(T) -> Link<T>) -> impl Itera
     }
 }
 
-fn path(tree: PathTree) -> Path {
+fn path(source: &Source, tree: PathTree) -> Path {
+    let path = |tree| path(source, tree);
     let boxed = |inner: Box<PathTree>| Box::new(path(*inner));
     match tree {
-        PathTree::NamedNode(predicate) => Path::Predicate(lenient::iri(predicate)),
+        PathTree::NamedNode(predicate) => Path::Predicate(source.revealed_iri(predicate)),
         PathTree::NegatedPropertySet(predicates) => {
-            Path::Negated(predicates.into_iter().map(lenient::iri).collect())
+            Path::Negated(predicates.into_iter().map(|predicate| source.revealed_iri(predicate)).collect())
         }
         PathTree::Reverse(inner) => Path::Inverse(boxed(inner)),
         PathTree::ZeroOrOne(inner) => Path::ZeroOrOne(boxed(inner)),

@@ -127,7 +127,9 @@ impl Lowering<'_, '_> {
             Name::Max => AggregateFunction::Max,
             Name::Sample => AggregateFunction::Sample,
             Name::GroupConcat { separator } => {
-                AggregateFunction::GroupConcat { separator: separator.unwrap_or_else(|| " ".into()) }
+                let separator =
+                    separator.map_or_else(|| " ".into(), |text| self.source.revealed_string(&text));
+                AggregateFunction::GroupConcat { separator }
             }
             Name::Custom(iri) => return Err(crate::Error::Invalid(format!("unknown aggregate {iri}"))),
         };
