@@ -1,8 +1,8 @@
 //! Gathers the distinct terms of a bulk build, and lays them out as a table.
 
-use ternion_hypertrie::Key;
+use ternion_hypertrie::{Key, prefetch};
 
-use super::batch::{GroupId, Groups, TermBatch};
+use super::batch::{GroupId, Groups, Pending, TermBatch};
 use super::entry::{Entry, home, next_slot};
 use super::table::{BLOCK, Block, GroupRecord, Header, key_mask};
 use super::view::TermKind;
@@ -10,7 +10,7 @@ use super::{Words, check_count};
 use crate::error::Result;
 
 /// How many probes are started together, so that their cache misses overlap.
-const PROBES: usize = 32;
+const PROBES: usize = 64;
 
 /// Distinct terms under provisional keys, given in order of first appearance.
 #[derive(Default)]
@@ -64,8 +64,7 @@ impl Collector {
         let mut keys = Vec::with_capacity(batch.terms.len());
         let mut rest = batch.text.as_str();
         for run in batch.terms.chunks(PROBES) {
-            let homes = run.iter().map(|term| self.slots[home(term.hash, self.slots.len())]);
-            std::hint::black_box(homes.fold(0, |all, slot| all ^ slot));
+            self.warm(run);
             for term in run {
                 let own;
                 (own, rest) = rest.split_at(term.len as usize);
@@ -73,6 +72,21 @@ impl Collector {
             }
         }
         Ok(keys)
+    }
+
+    /// Asks for the slots of these terms, then for the terms that they seem to hold, and then for the text of those.
+    #[inline]
+    fn warm(&self, run: &[Pending]) {
+        let slot = |term: &Pending| &self.slots[home(term.hash, self.slots.len())];
+        run.iter().map(slot).for_each(prefetch);
+        let (mut known, mut count) = ([0; PROBES], 0);
+        for term in run {
+            known[count] = (*slot(term) as Key).wrapping_sub(1) as usize;
+            count += usize::from((slot(term) >> 32) as u32 == term.hash);
+        }
+        let known = || known[..count].iter().filter_map(|&key| self.terms.get(key));
+        known().for_each(prefetch);
+        known().filter_map(|term| self.text.as_bytes().get(term.start)).for_each(prefetch);
     }
 
     #[inline]

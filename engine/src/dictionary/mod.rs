@@ -23,6 +23,7 @@ pub(crate) use self::batch::{GroupId, TermBatch, translate};
 pub(crate) use self::collector::Collector;
 pub(crate) use self::entry::{Entry, TERM_LIMIT};
 use self::table::Table;
+pub(crate) use self::table::{Located, Locator};
 pub(crate) use self::view::{TermKind, TermView, is_plain};
 use crate::error::{Error, Result};
 use crate::id::{INTEGERS, key_integer};
@@ -84,9 +85,15 @@ impl Dictionary {
         }
     }
 
+    /// It finds the terms that need no escaping and that no commit has added.
+    #[inline]
+    pub fn locator(&self) -> Locator<'_> {
+        self.table.locator()
+    }
+
     /// Brings terms into the cache that are about to be viewed. Keys of no stored term are ignored.
     #[inline]
-    pub fn warm(&self, keys: impl Iterator<Item = Key>) {
+    pub fn warm(&self, keys: impl Iterator<Item = Key> + Clone) {
         self.table.warm(keys);
     }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, try_cast_slice};
-use ternion_hypertrie::Key;
+use ternion_hypertrie::{Key, prefetch};
 
 use super::Bytes;
 use super::entry::{Entry, home, next_slot};
@@ -80,6 +80,7 @@ pub(super) fn key_mask(terms: u32) -> u32 {
     (terms + 1).next_power_of_two() - 1
 }
 
+#[derive(Clone, Copy)]
 struct Sections<'a> {
     blocks: &'a [Block],
     groups: &'a [GroupRecord],
@@ -89,19 +90,38 @@ struct Sections<'a> {
     text: &'a [u8],
 }
 
+/// Where the own text of a term is in [`Locator::text`], and the number of its group.
+#[derive(Clone, Copy)]
+pub(crate) struct Located {
+    pub start: usize,
+    pub len: u32,
+    pub group: u32,
+}
+
 /// A term's kind, its shared and own text, and whether it is plain.
 type Raw<'a> = (TermKind, &'a [u8], &'a [u8], bool);
 
 impl<'a> Sections<'a> {
+    /// Also tells whether the term is plain.
     #[inline(always)]
-    fn raw(&self, key: usize) -> Option<Raw<'a>> {
+    fn locate(&self, key: usize) -> Option<(Located, bool)> {
         let (block, place) = (self.blocks.get(key / BLOCK)?, key % BLOCK);
         let end = *self.ends.get(key)?;
         let start = if place == 0 { 0 } else { self.ends[key - 1] >> 1 };
-        let own = self.text.get(block.text as usize..)?.get(start as usize..(end >> 1) as usize)?;
         let started = (block.starts << (BLOCK - 1 - place)).count_ones();
-        let group = self.groups.get(block.groups_before.wrapping_add(started).wrapping_sub(1) as usize)?;
-        Some((TermKind::from_code(group.kind as u8)?, self.shared(group)?, own, end & 1 == 1))
+        let located = Located {
+            start: (block.text as usize).wrapping_add(start as usize),
+            len: (end >> 1).wrapping_sub(start),
+            group: block.groups_before.wrapping_add(started).wrapping_sub(1),
+        };
+        Some((located, end & 1 == 1))
+    }
+
+    #[inline(always)]
+    fn raw(&self, key: usize) -> Option<Raw<'a>> {
+        let (Located { start, len, group }, plain) = self.locate(key)?;
+        let (own, group) = (self.text.get(start..)?.get(..len as usize)?, self.groups.get(group as usize)?);
+        Some((TermKind::from_code(group.kind as u8)?, self.shared(group)?, own, plain))
     }
 
     #[inline(always)]
@@ -158,14 +178,24 @@ impl Table {
     #[allow(unsafe_code)]
     pub fn view(&self, key: Key) -> TermView<'_> {
         let key = key as usize;
-        if !self.proven[key / BLOCK].load(Relaxed) {
-            assert!(self.prove(key / BLOCK), "the dictionary is damaged near term {key}");
-        }
+        self.require_proof(key);
         let (kind, shared, own, plain) = self.file.borrow_dependent().raw(key).expect("the block was proven");
         // SAFETY: `prove` found both pieces of every term of this block to be UTF-8, and the file never changes.
         // Validating on each read would cost more than the rest of writing a result.
         let (shared, own) = unsafe { (str::from_utf8_unchecked(shared), str::from_utf8_unchecked(own)) };
         Entry { kind, shared, own }.view(plain)
+    }
+
+    #[inline(always)]
+    fn require_proof(&self, key: usize) {
+        if !self.proven[key / BLOCK].load(Relaxed) {
+            assert!(self.prove(key / BLOCK), "the dictionary is damaged near term {key}");
+        }
+    }
+
+    #[inline]
+    pub fn locator(&self) -> Locator<'_> {
+        Locator { table: self, sections: *self.file.borrow_dependent() }
     }
 
     /// Whether a term is an IRI or a blank node. Those have the first keys, so no term needs to be read.
@@ -185,23 +215,28 @@ impl Table {
         })
     }
 
-    /// Reads a byte of each term's text. The reads do not depend on each other, so their cache misses overlap.
+    /// Asks the place of each term's text into the cache, and then the text.
     #[inline]
-    pub fn warm(&self, keys: impl Iterator<Item = Key>) {
-        let Sections { blocks, ends, text, .. } = self.file.borrow_dependent();
-        let last_byte = |key: usize| {
-            let end = blocks.get(key / BLOCK)?.text.wrapping_add((ends.get(key)? >> 1).into());
-            text.get((end as usize).wrapping_sub(1)).copied()
-        };
-        std::hint::black_box(keys.filter_map(|key| last_byte(key as usize)).fold(0, |all, byte| all ^ byte));
+    pub fn warm(&self, keys: impl Iterator<Item = Key> + Clone) {
+        let locator = self.locator();
+        keys.clone().for_each(|key| locator.prefetch_place(key));
+        keys.filter_map(|key| locator.sections.locate(key as usize))
+            .for_each(|(at, _)| locator.prefetch_text(at));
     }
 
     #[cold]
     fn prove(&self, block: usize) -> bool {
         let sections = self.file.borrow_dependent();
         let is_text = |bytes: &[u8]| bytes.is_ascii() || str::from_utf8(bytes).is_ok();
-        let sound = (block * BLOCK..sections.ends.len().min((block + 1) * BLOCK))
-            .all(|key| sections.raw(key).is_some_and(|(_, shared, own, _)| is_text(shared) && is_text(own)));
+        let keys = block * BLOCK..sections.ends.len().min((block + 1) * BLOCK);
+        let is_whole =
+            |key| sections.raw(key).is_some_and(|(_, shared, own, _)| is_text(shared) && is_text(own));
+        // In most blocks all terms are of one group and in ASCII, which is quicker to see.
+        let (Block { text, starts, .. }, ends) = (sections.blocks[block], &sections.ends[keys.clone()]);
+        let own = sections.text.get(text as usize..).and_then(|own| own.get(..(ends.last()? >> 1) as usize));
+        let is_usual =
+            starts <= 1 && ends.is_sorted_by_key(|end| end >> 1) && own.is_some_and(<[u8]>::is_ascii);
+        let sound = keys.take(if is_usual { 1 } else { BLOCK }).all(is_whole);
         self.proven[block].store(sound, Relaxed);
         sound
     }
@@ -264,5 +299,38 @@ impl Table {
             }
         }
         Ok(())
+    }
+}
+
+/// Finds the texts of many terms in steps, so that their cache misses overlap.
+pub(crate) struct Locator<'a> {
+    table: &'a Table,
+    sections: Sections<'a>,
+}
+
+impl<'a> Locator<'a> {
+    #[inline(always)]
+    pub fn prefetch_place(&self, key: Key) {
+        self.sections.blocks.get(key as usize / BLOCK).into_iter().for_each(prefetch);
+        self.sections.ends.get(key as usize).into_iter().for_each(prefetch);
+    }
+
+    /// `None` unless the term is in the table and plain.
+    #[inline(always)]
+    pub fn locate(&self, key: Key) -> Option<Located> {
+        let (located, plain) = self.sections.locate(key as usize)?;
+        self.table.require_proof(key as usize);
+        plain.then_some(located)
+    }
+
+    #[inline(always)]
+    pub fn prefetch_text(&self, Located { start, len, .. }: Located) {
+        for at in [start, start.wrapping_add(len.clamp(32, 64) as usize - 1)] {
+            self.sections.text.get(at).into_iter().for_each(prefetch);
+        }
+    }
+
+    pub fn text(&self) -> &'a [u8] {
+        self.sections.text
     }
 }

@@ -104,7 +104,7 @@ impl<'a> Program<'a> {
             match scope.truth(condition) {
                 Some(truth) => rows.retain(|&row| truth[row as usize]),
                 None => {
-                    let truth = self.each_row(condition, &columns, rows.iter().copied(), |scope, node| {
+                    let truth = self.each_row(condition, &columns, &rows, |scope, node| {
                         Ok(scope.truth(node) == Some(true))
                     });
                     let mut truth = truth?.into_iter();
@@ -124,21 +124,28 @@ impl<'a> Program<'a> {
     }
 
     fn evaluate_rows(&self, batch: &Batch) -> Result<Vec<Id>> {
-        self.each_row(&self.root, &self.columns(batch), 0..batch.len() as Row, |scope, node| {
-            scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms))
-        })
+        self.each_row(
+            &self.root,
+            &self.columns(batch),
+            &Vec::from_iter(0..batch.len() as Row),
+            |scope, node| scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms)),
+        )
     }
 
     fn each_row<T: Copy>(
         &self,
         node: &Node,
         columns: &[&[Id]],
-        rows: impl ExactSizeIterator<Item = Row>,
+        rows: &[Row],
         compute: impl for<'r> Fn(&RowScope<'r>, &'r Node<'r>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut results = Vec::with_capacity(rows.len());
         let (mut arena, mut previous) = (Bump::new(), 0);
-        for row in rows.map(|row| row as usize) {
+        // Most expressions read one variable.
+        let first = |&row: &Row| {
+            columns.first().and_then(|ids| ids.get(row as usize)).copied().unwrap_or(Id::UNBOUND)
+        };
+        for row in self.environment.terms.warming(rows, first).map(|&row| row as usize) {
             let repeats =
                 self.deterministic && columns.iter().all(|column| column.get(row) == column.get(previous));
             previous = row;

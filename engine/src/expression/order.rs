@@ -8,7 +8,7 @@ use super::memo::split_instant;
 use super::number::{Number, ONE, units};
 use super::value::Value;
 use crate::budget::Budget;
-use crate::dictionary::TermKind;
+use crate::dictionary::{TermKind, TermView};
 use crate::error::Result;
 use crate::id::Id;
 use crate::terms::Terms;
@@ -66,13 +66,21 @@ impl PartialEq for Pieces<'_> {
 impl Eq for Pieces<'_> {}
 
 impl<'a> SortKey<'a> {
+    #[inline]
     pub fn of(terms: &'a Terms, id: Id) -> Self {
-        match Value::of(terms, id) {
-            None => Self::Unbound,
-            Some(Value::Term(id)) => match terms.text(id) {
-                Some(view) if view.kind == TermKind::Iri => Self::Iri(Pieces(view.head, view.tail)),
-                view => Self::Blank(view.map_or("", |view| view.tail)),
-            },
+        match terms.text(id) {
+            Some(TermView { kind: TermKind::Iri, head, tail, .. }) => Self::Iri(Pieces(head, tail)),
+            Some(TermView { kind: TermKind::Blank, tail, .. }) => Self::Blank(tail),
+            Some(TermView { kind: TermKind::Simple | TermKind::Tagged, tail, tag, .. }) => {
+                Self::Text(tail, tag)
+            }
+            _ => Self::of_value(Value::of(terms, id)),
+        }
+    }
+
+    fn of_value(value: Option<Value<'a>>) -> Self {
+        match value {
+            None | Some(Value::Term(_)) => Self::Unbound,
             Some(Value::Number(number)) => Self::number(number),
             Some(Value::Boolean(value)) => Self::Boolean(value),
             Some(Value::DateTime(value)) => Self::Instant(split_instant(value.to_be_bytes()).0),
@@ -124,10 +132,11 @@ pub(crate) fn sort_ranks(terms: &Terms, ids: &[Id], budget: &Budget) -> Result<V
     memory.grow(ids.len() * size_of::<(Id, u32)>())?;
     let mut rows: Vec<(Id, u32)> = ids.iter().copied().zip(0..).collect();
     rows.sort_unstable_by_key(|row| row.0);
-    let runs = || rows.chunk_by(|a, b| a.0 == b.0);
-    memory.grow(runs().count() * size_of::<(SortKey, &[(Id, u32)])>())?;
+    let runs: Vec<_> = rows.chunk_by(|a, b| a.0 == b.0).collect();
+    memory.grow(size_of_val(&runs[..]) + runs.len() * size_of::<(SortKey, &[(Id, u32)])>())?;
     budget.check()?;
-    let mut keys: Vec<_> = runs().map(|run| (SortKey::of(terms, run[0].0), run)).collect();
+    let mut keys = Vec::with_capacity(runs.len());
+    keys.extend(terms.warming(&runs, |run| run[0].0).map(|&run| (SortKey::of(terms, run[0].0), run)));
     sort_in_steps(&mut keys, budget)?;
     let mut ranks = vec![0; ids.len()];
     for (equal, rank) in keys.chunk_by(|a, b| a.0 == b.0).zip(0..) {

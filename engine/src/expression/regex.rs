@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use parking_lot::Mutex;
+use thread_local::ThreadLocal;
 
 use crate::budget::Budget;
 use crate::error::{Error, Result};
@@ -53,6 +54,8 @@ impl Cache {
 
 pub(crate) struct Regex {
     compiled: regex::Regex,
+    /// Threads that share one would contend for its scratch space on each match.
+    copies: Box<ThreadLocal<regex::Regex>>,
     /// The flag `q`, which also makes the replacement literal.
     quoted: bool,
 }
@@ -75,7 +78,7 @@ impl Regex {
         let mut builder = regex::RegexBuilder::new(&translated);
         builder.case_insensitive(flags.contains('i')).multi_line(flags.contains('m'));
         match builder.build() {
-            Ok(compiled) => Ok(Some(Self { compiled, quoted })),
+            Ok(compiled) => Ok(Some(Self { compiled, copies: Box::default(), quoted })),
             Err(regex::Error::CompiledTooBig(limit)) => {
                 Err(Error::Limit(refuse(format!("compiles to more than the limit of {limit} bytes"))))
             }
@@ -85,7 +88,7 @@ impl Regex {
 
     #[inline]
     pub fn is_match(&self, text: &str) -> bool {
-        self.compiled.is_match(text)
+        self.copies.get_or(|| self.compiled.clone()).is_match(text)
     }
 
     /// Gives the pieces of `fn:replace` to `emit`, until it fails.

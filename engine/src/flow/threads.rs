@@ -64,7 +64,7 @@ impl Context<'_> {
         consume(first)?;
         let Some(mut task) = produce()? else { return Ok(()) };
         let began = began.unwrap_or_else(Instant::now);
-        let patience = Duration::from_nanos(100 * self.batch_size as u64);
+        let patience = Duration::from_nanos(300 * self.batch_size as u64);
         loop {
             if self.has_idle_core() && began.elapsed() >= patience {
                 let mut first = Some(task);

@@ -101,6 +101,8 @@ impl Job for Lines {
     }
 }
 
+const FOLLOWERS: usize = 64;
+
 struct Scanner<'a> {
     chunk: Chunk,
     quads: bool,
@@ -108,6 +110,9 @@ struct Scanner<'a> {
     hasher: foldhash::fast::RandomState,
     /// The last subject, which the next line is likely to repeat.
     subject: Option<(&'a str, Key)>,
+    /// By a hash of a predicate's key, the predicate of the line that last followed it.
+    followers: [Option<(&'a str, Key)>; FOLLOWERS],
+    predicate: Key,
     /// For each group, whether its shared text is valid, once that is known.
     verdicts: Vec<Option<bool>>,
     scratch: String,
@@ -121,6 +126,8 @@ impl<'a> Scanner<'a> {
             tokens: HashTable::with_capacity((bytes / 128).min(1 << 13)),
             hasher: Default::default(),
             subject: None,
+            followers: [None; FOLLOWERS],
+            predicate: 0,
             verdicts: Vec::new(),
             scratch: String::new(),
         }
@@ -138,7 +145,12 @@ impl<'a> Scanner<'a> {
         };
         self.subject = Some(subject);
         let rest = after(line, subject.0)?;
-        let (token, predicate) = self.term(iri(rest)?)?;
+        let place = self.predicate as usize % FOLLOWERS;
+        let (token, predicate) = match self.followers[place] {
+            Some((token, key)) if rest.starts_with(token) => (token, key),
+            _ => self.term(iri(rest)?)?,
+        };
+        (self.followers[place], self.predicate) = (Some((token, predicate)), predicate);
         let rest = after(rest, token)?;
         let (token, object) = self.term(if rest.starts_with('"') { literal(rest) } else { node(rest) }?)?;
         let mut rest = if rest.len() == token.len() + 1 { &rest[token.len()..] } else { after(rest, token)? };

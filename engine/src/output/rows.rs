@@ -59,21 +59,31 @@ impl Syntax for Json {
 
     #[inline]
     fn cell(term: TermView, out: &mut Vec<u8>) -> Result<()> {
-        match term.kind {
-            TermKind::Iri => {
-                put(r#"{"type":"uri","value":""#, out);
-                write_json_text(term.head, term.plain, out);
-            }
-            TermKind::Blank => put(r#"{"type":"bnode","value":""#, out),
-            _ => put(r#"{"type":"literal","value":""#, out),
-        }
+        Self::opening(term, out);
         write_json_text(term.tail, term.plain, out);
-        if term.kind > TermKind::Simple {
-            put(if term.kind == TermKind::Tagged { r#"","xml:lang":""# } else { r#"","datatype":""# }, out);
-            write_json_text(term.tag, term.plain, out);
-        }
         put(r#""}"#, out);
         Ok(())
+    }
+}
+
+impl Json {
+    /// Writes all that precedes a term's own text. The value comes last, so that the terms of a group share this.
+    #[inline]
+    pub fn opening(term: TermView, out: &mut Vec<u8>) {
+        let start = match term.kind {
+            TermKind::Iri => r#"{"type":"uri","value":""#,
+            TermKind::Blank => r#"{"type":"bnode","value":""#,
+            TermKind::Simple => r#"{"type":"literal","value":""#,
+            TermKind::Tagged => r#"{"type":"literal","xml:lang":""#,
+            TermKind::Typed => r#"{"type":"literal","datatype":""#,
+        };
+        put(start, out);
+        if term.kind > TermKind::Simple {
+            write_json_text(term.tag, term.plain, out);
+            put(r#"","value":""#, out);
+        } else {
+            write_json_text(term.head, term.plain, out);
+        }
     }
 }
 

@@ -6,8 +6,9 @@ use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use super::ResultFormat;
+use super::json_rows::{JsonRows, STRETCH};
 use super::rows::{Csv, Json, Syntax, Tsv, XML_START, Xml};
-use super::sink::{CHUNK, Sink, write_failed};
+use super::sink::{CHUNK, LATER_CHUNK, Sink, write_failed};
 use super::table::Table;
 use crate::algebra::Var;
 use crate::batch::Batch;
@@ -24,6 +25,8 @@ pub(crate) struct SolutionWriter<'a, W> {
     output: Mutex<Output<W>>,
     /// Buffers that no thread is using.
     spare: Mutex<Vec<Vec<u8>>>,
+    /// The same for JSON, once a batch was large. These hold rows until there are enough.
+    spare_json: Option<Mutex<Vec<JsonRows>>>,
 }
 
 struct Output<W> {
@@ -73,22 +76,43 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         };
         let columns = columns.iter().map(label).collect::<Result<_>>()?;
         let (output, spare) = (Mutex::new(output), Mutex::default());
-        Ok(Self { terms, columns, encode: Self::encode::<S>, end: S::END, output, spare })
+        let spare_json = (format == ResultFormat::Json).then(Mutex::default);
+        Ok(Self { terms, columns, encode: Self::encode::<S>, end: S::END, output, spare, spare_json })
     }
 
     pub fn write(&self, batch: &Batch) -> Result<()> {
+        if let Some(spare) = &self.spare_json
+            && let held = { spare.lock().pop() }
+            && let Some(mut rows) = held.or_else(|| (batch.len() >= STRETCH / 2).then(JsonRows::default))
+        {
+            self.write_json(batch, &mut rows)?;
+            spare.lock().push(rows);
+            return Ok(());
+        }
         let spare = self.spare.lock().pop();
         let mut buffer = spare.unwrap_or_else(|| Vec::with_capacity((batch.len() * 256).min(CHUNK + 4096)));
         (self.encode)(self, batch, &mut buffer)?;
-        self.pass_on(&mut buffer)?;
+        self.pass_on(&buffer)?;
+        buffer.clear();
         self.spare.lock().push(buffer);
         Ok(())
     }
 
-    fn pass_on(&self, rows: &mut Vec<u8>) -> Result<()> {
-        if !rows.is_empty() {
-            self.output.lock().write(rows)?;
-            rows.clear();
+    fn pass_on(&self, rows: &[u8]) -> Result<()> {
+        if rows.is_empty() { Ok(()) } else { self.output.lock().write(rows) }
+    }
+
+    fn write_json(&self, batch: &Batch, rows: &mut JsonRows) -> Result<()> {
+        let columns =
+            self.columns.iter().map(|(var, label)| (&label[..], batch.column(*var).unwrap_or_default()));
+        let columns: SmallVec<[_; 8]> = columns.collect();
+        let mut row = 0;
+        while row < batch.len() {
+            row = rows.write(self.terms, &columns, row..batch.len(), LATER_CHUNK)?;
+            if rows.len() >= LATER_CHUNK {
+                self.pass_on(rows.take())?;
+                self.terms.budget().check()?;
+            }
         }
         Ok(())
     }
@@ -140,6 +164,7 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
             out.extend_from_slice(S::ROW_END.as_bytes());
             if out.len() >= CHUNK {
                 self.pass_on(out)?;
+                out.clear();
                 self.terms.budget().check()?;
                 columns.iter_mut().for_each(|column| column.last = Id::UNBOUND);
             }
@@ -148,6 +173,9 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
     }
 
     pub fn finish(self) -> Result<()> {
+        if let Some(spare) = &self.spare_json {
+            spare.lock().iter_mut().try_for_each(|rows| self.pass_on(rows.take()))?;
+        }
         let Output { mut sink, table, .. } = self.output.into_inner();
         match table {
             Some(table) => table.finish(&mut sink),

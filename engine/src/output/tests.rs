@@ -8,7 +8,7 @@ use super::*;
 use crate::algebra::Var;
 use crate::batch::Batch;
 use crate::budget::Budget;
-use crate::dictionary::Dictionary;
+use crate::dictionary::{Collector, Dictionary, TermBatch};
 use crate::error::Result;
 use crate::id::Id;
 use crate::terms::Terms;
@@ -80,6 +80,47 @@ fn solutions_survive_each_lossless_format() {
             assert_eq!(read.len(), rows.len());
             read.iter().zip(rows).for_each(|(read, row)| assert_eq!(read, row, "{format}"));
         }
+    }
+}
+
+#[test]
+fn json_is_the_same_in_large_batches_and_row_by_row() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut term = || match random.u8(..4) {
+        0 => {
+            let (namespace, name) = ("n".repeat(random.usize(..99)), "a".repeat(random.usize(..40)));
+            NamedNode::new_unchecked(format!("x:{namespace}/{name}")).into()
+        }
+        _ => random_term(&mut random),
+    };
+    let (mut stored, mut collector) = (TermBatch::default(), Collector::default());
+    let all: Vec<Term> = (0..1200).map(|_| term()).collect();
+    all[..1000].iter().for_each(|term| _ = stored.push(term.as_ref().into()));
+    collector.absorb(&stored).unwrap();
+    let numbering = collector.numbering();
+    let mut dictionary = Dictionary::open(std::sync::Arc::new(collector.into_table(&numbering))).unwrap();
+    all[1000..1100].iter().for_each(|term| _ = dictionary.insert(term.as_ref()).unwrap());
+    let budget = Budget::default();
+    let terms = Terms::new(&dictionary, &budget);
+    let mut batch = Batch::new(5000);
+    for column in [0, 2] {
+        let id =
+            |_| all.get(random.usize(..1500)).map_or(Id::UNBOUND, |term| terms.id(term.as_ref()).unwrap());
+        batch.set(Var(column), (0..5000).map(id).collect());
+    }
+    let columns = [(Var(0), "a"), (Var(1), "missing"), (Var(2), "é")];
+    for columns in [&columns[..], &columns[..1], &[]] {
+        let [whole, rows] = [2500, 1].map(|size| {
+            let mut out = Vec::new();
+            let writer = SolutionWriter::new(ResultFormat::Json, &terms, columns, &mut out).unwrap();
+            (0..5000)
+                .step_by(size)
+                .for_each(|start| writer.write(&batch.slice(start..start + size)).unwrap());
+            writer.finish().unwrap();
+            String::from_utf8(out).unwrap()
+        });
+        whole.lines().zip(rows.lines()).for_each(|(whole, row)| assert_eq!(whole, row));
+        assert_eq!(whole.len(), rows.len());
     }
 }
 

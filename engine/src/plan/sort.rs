@@ -11,7 +11,7 @@ use crate::algebra::{Select, Var};
 use crate::batch::{Batch, Row, WEIGHT};
 use crate::error::{Error, Result};
 use crate::explanation::{Report, Trace};
-use crate::expression::{compare, sort_ranks};
+use crate::expression::{SortKey, sort_ranks};
 use crate::flow::{Context, Flow, Out, RowSet};
 use crate::id::Id;
 
@@ -95,15 +95,19 @@ impl<'a> Sort<'a> {
         for (index, key) in self.select.order.iter().enumerate().filter(|_| !self.select.distinct) {
             self.context.budget.check()?;
             let ids = kept.filled(scratch(index));
-            let order = |a: Id, b: Id| {
-                let order = compare(self.context.terms, a, b);
-                if key.descending { order.reverse() } else { order }
+            let (terms, of) = (self.context.terms, |&row: &Row| ids[row as usize]);
+            let integers: Option<Vec<_>> = level.iter().map(|row| Some((of(row).integer()?, *row))).collect();
+            (level, rank) = match integers {
+                Some(integers) => level_with(integers, rank, key.descending),
+                None => {
+                    let mut decoded = Vec::with_capacity(level.len());
+                    terms
+                        .warming(&level, of)
+                        .for_each(|row| decoded.push((SortKey::of(terms, of(row)), *row)));
+                    level_with(decoded, rank, key.descending)
+                }
             };
-            let last = ids[*level
-                .select_nth_unstable_by(rank, |&a, &b| order(ids[a as usize], ids[b as usize]))
-                .1 as usize];
-            rank -= level[..rank].iter().filter(|&&row| order(ids[row as usize], last).is_lt()).count();
-            level.retain(|&row| order(ids[row as usize], last).is_eq());
+            let last = of(&level[0]);
             threshold.push(last);
             if level.len() <= ties.max(1) {
                 *kept = kept.take_if(&self.contenders(kept, &threshold), |_| true);
@@ -126,17 +130,21 @@ impl<'a> Sort<'a> {
                 batch.filled(scratch(index)),
                 if key.descending { Ordering::Greater } else { Ordering::Less },
             );
-            let mut last = (limit, Ordering::Equal);
-            level.retain(|&row| {
+            let (terms, mut last) = (self.context.terms, (limit, Ordering::Equal));
+            let (border, mut still_level) = (SortKey::of(terms, limit), Vec::new());
+            terms.warming(&level, |&row| ids[row as usize]).for_each(|&row| {
                 let id = ids[row as usize];
                 if id != last.0 {
-                    last = (id, compare(self.context.terms, id, limit));
+                    let integers = id.integer().zip(limit.integer()).map(|(a, b)| a.cmp(&b));
+                    last = (id, integers.unwrap_or_else(|| SortKey::of(terms, id).cmp(&border)));
                 }
-                if last.1 == earlier {
-                    before.push(row);
+                match last.1 {
+                    Ordering::Equal => still_level.push(row),
+                    order if order == earlier => before.push(row),
+                    _ => {}
                 }
-                last.1 == Ordering::Equal
             });
+            level = still_level;
         }
         before.extend(level);
         before
@@ -179,4 +187,12 @@ impl<'a> Sort<'a> {
     pub fn trace(&self, report: &mut Report) -> Vec<Trace> {
         self.keys.iter().flat_map(|key| key.trace(report)).collect()
     }
+}
+
+/// The rows that are level with the one of this rank, and its rank among them.
+fn level_with<K: Ord + Copy>(mut rows: Vec<(K, Row)>, rank: usize, descending: bool) -> (Vec<Row>, usize) {
+    let place = if descending { rows.len() - 1 - rank } else { rank };
+    let (lower, &mut (border, _), upper) = rows.select_nth_unstable_by_key(place, |row| row.0);
+    let ties_before = if descending { upper } else { lower }.iter().filter(|row| row.0 == border).count();
+    (rows.into_iter().filter(|row| row.0 == border).map(|row| row.1).collect(), ties_before)
 }

@@ -129,8 +129,13 @@ pub(super) fn is_vacant(disk: &dyn Disk) -> bool {
 pub(super) fn keep(disk: &dyn Disk, generation: u64, role: &str, bytes: Bytes) -> Result<Part> {
     let name = file_name(role, generation);
     let contents = (*bytes).as_ref();
-    write_file(disk, &name, contents)?;
-    let file = Some((disk.path().join(&name), xxh3_64(contents)));
+    let checksum = std::thread::scope(|scope| {
+        // Writing a large part leaves the other cores idle.
+        let summing = (contents.len() > 1 << 20).then(|| scope.spawn(|| xxh3_64(contents)));
+        write_file(disk, &name, contents)?;
+        Ok::<_, Error>(summing.and_then(|summing| summing.join().ok()).unwrap_or_else(|| xxh3_64(contents)))
+    })?;
+    let file = Some((disk.path().join(&name), checksum));
     Ok(Part { bytes: disk.map(&name).map_err(|error| write_error(disk, &name, error))?, file })
 }
 

@@ -177,6 +177,19 @@ impl<'a> Terms<'a> {
         }
     }
 
+    /// Goes through `items`, whose terms are about to be read, and keeps the next few of those on their way to the cache.
+    #[inline]
+    pub fn warming<'i, T>(&self, items: &'i [T], id: impl Fn(&T) -> Id) -> impl Iterator<Item = &'i T> {
+        const TOGETHER: usize = 32;
+        items.chunks(TOGETHER).flat_map(move |chunk| {
+            // The processor fetches ahead by itself where the terms lie close together.
+            if id(&chunk[0]).0.abs_diff(id(&chunk[chunk.len() - 1]).0) > 4 * TOGETHER as u64 {
+                self.dictionary.warm(chunk.iter().filter_map(|item| id(item).key()));
+            }
+            chunk
+        })
+    }
+
     /// The term of a bound id.
     pub fn term(&self, id: Id) -> Term {
         self.view(id, &mut String::new()).to_term()

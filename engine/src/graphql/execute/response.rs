@@ -14,7 +14,7 @@ use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::graphql::errors::{Entry, MAX_ERRORS};
 use crate::graphql::plan::{Field, ObjectId};
-use crate::output::{CHUNK, write_failed, write_json_string};
+use crate::output::{CHUNK, LATER_CHUNK, write_failed, write_json_string};
 
 /// The most text that is held.
 const HELD: usize = 2 << 20;
@@ -162,7 +162,7 @@ impl<'r> Response<'r> {
                 self.generation += 1;
             }
         }
-        self.threshold = self.text.len() + CHUNK;
+        self.threshold = self.text.len() + LATER_CHUNK;
         Ok(())
     }
 

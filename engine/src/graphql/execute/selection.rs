@@ -1,8 +1,6 @@
 //! The join of one strong component: a link or a class, a class filter and a condition, on one variable.
 //! Then the choice of language, the order and the page.
 
-use std::cmp::Ordering;
-
 use smallvec::{SmallVec, smallvec};
 use ternion_hypertrie::{Edges, Key};
 
@@ -12,7 +10,10 @@ use crate::budget::Reservation;
 use crate::dictionary::TermKind;
 use crate::expression::{SortKey, language_matches};
 use crate::graphql::plan::{ClassId, OrderKey, Selection};
+use crate::id::Id;
 
+/// A value after its sort key.
+type Ranked<'t> = (Option<SortKey<'t>>, Key);
 type Visitor<'v> = &'v mut dyn FnMut(Key) -> Outcome;
 
 fn until_enough(outcome: Outcome) -> Outcome {
@@ -126,7 +127,7 @@ impl<'o> Operands<'o> {
         let end = selection.limit.map_or(usize::MAX, |limit| limit + selection.offset);
         if !selection.order.is_empty() {
             let (mut values, memory) = self.gather(selection, &[node])?;
-            memory.grow(values.len() * selection.order.len().min(4) * size_of::<(Option<SortKey>, Key)>())?;
+            memory.grow(values.len() * selection.order.len().min(4) * size_of::<Ranked>())?;
             self.sort(&mut values, &selection.order, end)?;
             return values.into_iter().take(end).skip(selection.offset).try_for_each(visit);
         }
@@ -140,6 +141,20 @@ impl<'o> Operands<'o> {
         }))
     }
 
+    /// Each value, after the one term that it has for a sort key.
+    fn sort_terms(&self, values: &[Key], key: &OrderKey) -> Outcome<Vec<(Option<Key>, Key)>> {
+        let mut terms: Vec<_> = values.iter().map(|&value| (Some(value), value)).collect();
+        self.step(values.len())?;
+        for step in &key.path {
+            for (term, _) in &mut terms {
+                if let Some(node) = *term {
+                    *term = self.single(step, node).map(|(value, more)| value.filter(|_| !more))?;
+                }
+            }
+        }
+        Ok(terms)
+    }
+
     /// Puts the first `wanted` values in order. A later sort key is read only for values that tie before it.
     fn sort(&self, values: &mut [Key], keys: &[OrderKey], wanted: usize) -> Outcome {
         let mut ties = vec![(0..values.len(), 0)];
@@ -149,28 +164,32 @@ impl<'o> Operands<'o> {
                 values[range].sort_unstable();
                 continue;
             };
-            rows.clear();
-            // Neighbours often share their sort key, which is then decoded once.
-            let mut last = (None, None);
-            for &value in &values[range.clone()] {
-                self.step(1)?;
-                let term = key.path.iter().try_fold(Some(value), |node, step| match node {
-                    Some(node) => self.single(step, node).map(|(value, more)| value.filter(|_| !more)),
-                    None => Ok(None),
-                })?;
-                if term != last.0 {
-                    last = (term, term.map(|term| SortKey::of(self.terms, term.into())));
-                }
-                rows.push((last.1, value));
-            }
-            let order = |a: &(Option<SortKey>, Key), b: &(Option<SortKey>, Key)| match (&a.0, &b.0) {
+            let order = |a: &Ranked, b: &Ranked| match (&a.0, &b.0) {
                 (Some(a), Some(b)) if key.descending => b.cmp(a),
                 (Some(a), Some(b)) => a.cmp(b),
                 (a, b) => a.is_none().cmp(&b.is_none()),
             };
-            if wanted - range.start < rows.len() / 2 {
-                let border = *rows.select_nth_unstable_by(wanted - range.start - 1, order).1;
-                rows.retain(|row| order(row, &border) != Ordering::Greater);
+            let room = wanted - range.start;
+            let (mut border, mut crowded) = (None, room.saturating_mul(2).saturating_add(64));
+            rows.clear();
+            // Neighbours often share their sort key, which is then decoded and compared once.
+            let mut last = (None, None, true);
+            for piece in values[range.clone()].chunks(1024) {
+                let terms = self.sort_terms(piece, key)?;
+                let id = |&(term, _): &(Option<Key>, Key)| term.map_or(Id::UNBOUND, Id::from);
+                for &(term, value) in self.terms.warming(&terms, id) {
+                    if term != last.0 {
+                        let row = (term.map(|term| SortKey::of(self.terms, term.into())), value);
+                        last = (term, row.0, border.is_none_or(|border| order(&row, &border).is_le()));
+                    }
+                    rows.extend(last.2.then_some((last.1, value)));
+                }
+                if rows.len() >= crowded {
+                    let least = *rows.select_nth_unstable_by(room - 1, order).1;
+                    rows.retain(|row| order(row, &least).is_le());
+                    (border, crowded) = (Some(least), 2 * rows.len() + 64);
+                    last.2 &= order(&(last.1, 0), &least).is_le();
+                }
             }
             rows.sort_unstable_by(order);
             let mut start = range.start;
