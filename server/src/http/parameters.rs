@@ -27,14 +27,9 @@ impl Parameters {
 
     /// Unlike a browser's decoder, this one replaces nothing: text that is not UTF-8 is refused.
     pub fn add_form(&mut self, form: &[u8]) -> Result<(), Problem> {
-        let decode = |encoded: &[u8]| {
-            let spaced: Vec<u8> =
-                encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-            let mut bytes = Vec::with_capacity(spaced.len());
-            bytes.extend(percent_encoding::percent_decode(&spaced));
-            String::from_utf8(bytes).map_err(|_| Problem::bad("a parameter is not percent-encoded UTF-8"))
-        };
-        for pair in form.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()) {
+        let ends = memchr::memchr_iter(b'&', form).chain([form.len()]);
+        let pairs = ends.scan(0, |start, end| Some(&form[std::mem::replace(start, end + 1)..end]));
+        for pair in pairs.filter(|pair| !pair.is_empty()) {
             let mut halves = pair.splitn(2, |&byte| byte == b'=');
             self.0.push((
                 decode(halves.next().unwrap_or_default())?,
@@ -90,6 +85,24 @@ impl Parameters {
             .ok_or_else(|| Problem::bad(format!("`timeout` is a number of seconds, not {value:?}")))?;
         Ok(Some(timeout).filter(|timeout| !timeout.is_zero()))
     }
+}
+
+/// A `%` without two hexadecimal digits stands for itself.
+fn decode(mut encoded: &[u8]) -> Result<String, Problem> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    let (mut bytes, mut len) = (vec![0; encoded.len()], 0);
+    while let [first, rest @ ..] = encoded {
+        (bytes[len], encoded) = match (first, rest) {
+            (b'%', [high, low, rest @ ..]) if let Some((high, low)) = digit(high).zip(digit(low)) => {
+                ((high << 4 | low) as u8, rest)
+            }
+            (b'+', _) => (b' ', rest),
+            _ => (*first, rest),
+        };
+        len += 1;
+    }
+    bytes.truncate(len);
+    String::from_utf8(bytes).map_err(|_| Problem::bad("a parameter is not percent-encoded UTF-8"))
 }
 
 pub fn iri(name: &str, value: &str) -> Result<NamedNode, Problem> {
@@ -155,5 +168,22 @@ impl Body {
         let text = String::from_utf8(std::mem::take(&mut self.bytes))
             .map_err(|error| Problem::bad(format!("the body is not UTF-8: {error}")))?;
         Ok(text.strip_prefix('\u{feff}').map(str::to_owned).unwrap_or(text))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decodes_as_the_library_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let pieces = ["%", "%", "+", "2", "B", "c3", "A9", "g", "é"];
+            let text: String = (0..random.usize(..8)).map(|_| random.choice(pieces).unwrap()).collect();
+            let spaced = text.replace('+', " ");
+            let expected = percent_encoding::percent_decode_str(&spaced).decode_utf8().ok();
+            assert_eq!(decode(text.as_bytes()).ok().as_deref(), expected.as_deref(), "{text}");
+        }
     }
 }

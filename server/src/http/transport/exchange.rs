@@ -1,6 +1,6 @@
 //! One request and its response, as a handler sees them.
 
-use std::io::{self, Read};
+use std::io::{self, IoSlice, Read};
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -85,6 +85,21 @@ impl<'a> Exchange<'a> {
         let mut head = Response::new(());
         (*head.status_mut(), *head.headers_mut()) = (status, std::mem::take(&mut self.headers));
         self.wire.respond(head, chunk, last)
+    }
+
+    /// Whether a body has begun in chunks, and `hyper` has nothing more to do for it than to end it.
+    pub(super) fn is_chunked(&self) -> bool {
+        self.status.is_some()
+            && self.request.version == Version::HTTP_11
+            && self.request.method != Method::HEAD
+    }
+
+    /// Sends a further chunk past `hyper`, which would need a copy of it.
+    pub(super) fn send_borrowed(&mut self, chunk: &[u8]) -> io::Result<()> {
+        self.sent += chunk.len() as u64;
+        let size = format!("{:X}\r\n", chunk.len());
+        let sent = self.peer.write_all(&mut [size.as_bytes(), chunk, b"\r\n"].map(IoSlice::new));
+        sent.inspect_err(|_| self.wire.abort())
     }
 
     /// Breaks off a response that has begun, so that no client takes it to be whole.

@@ -100,6 +100,14 @@ impl Output<'_, '_> {
 
 impl Write for Output<'_, '_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.len() >= CHUNK
+            && self.pending.is_empty()
+            && self.encoder.is_none()
+            && self.exchange.is_chunked()
+        {
+            before_sending(self.exchange.peer)?;
+            return self.exchange.send_borrowed(bytes).map(|()| bytes.len());
+        }
         self.pending.extend_from_slice(bytes);
         if self.pending.len() >= CHUNK {
             self.send(false)?;

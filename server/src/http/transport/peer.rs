@@ -37,6 +37,11 @@ impl Peer {
     pub(super) fn new(socket: TcpStream, address: SocketAddr, timeout: Duration) -> Self {
         // Responses are written whole or in large chunks, and must not wait for an acknowledgement.
         let _ = socket.set_nodelay(true);
+        // BBR, if it is the default, paces a connection with timers, which on loopback halves its rate for nothing.
+        #[cfg(target_os = "linux")]
+        if address.ip().to_canonical().is_loopback() {
+            let _ = rustix::net::sockopt::set_tcp_congestion(&socket, "reno");
+        }
         let state =
             State { idle_since: Some(Instant::now()), patience: timeout, blocked: None, timed_out: false };
         Self {
@@ -70,6 +75,16 @@ impl Peer {
 
     pub(super) fn write(&self, buffers: &[IoSlice<'_>]) -> io::Result<usize> {
         self.wait(Shutdown::Both, || (&self.socket).write_vectored(buffers))
+    }
+
+    pub(super) fn write_all(&self, mut buffers: &mut [IoSlice<'_>]) -> io::Result<()> {
+        while !buffers.is_empty() {
+            match self.write(buffers)? {
+                0 => return Err(io::ErrorKind::WriteZero.into()),
+                count => IoSlice::advance_slices(&mut buffers, count),
+            }
+        }
+        Ok(())
     }
 
     fn wait(&self, wake: Shutdown, mut transfer: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
