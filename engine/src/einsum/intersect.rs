@@ -97,7 +97,7 @@ impl<'a> Step<'a> {
     /// Sends every extension of the batch by the variable.
     pub fn bind(&self, context: &Context, batch: &Batch, live: &VarSet, out: Out) -> Flow {
         let mut proposer = Proposer::new(self, context, batch, live, out);
-        context.drive(|| proposer.next(), |proposal| out.send(self.finish(batch, proposal, live)))
+        context.drive_gauged(|| proposer.next(), |proposal| out.send(self.finish(batch, proposal, live)))
     }
 
     /// Fixes the variable, which the batch binds already.

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
-use ternion_hypertrie::{Edges, Key, Node};
+use ternion_hypertrie::{Edges, Key, Node, NodeId};
 
 use super::intersect::{AHEAD, Step, node_at};
 use crate::batch::{Batch, ORIGIN, Row};
@@ -53,6 +53,8 @@ pub(super) struct Proposer<'p, 'a> {
     rows: std::ops::Range<usize>,
     /// Rows that have candidates left, with the rank at which those start.
     unfinished: VecDeque<(usize, usize)>,
+    /// The share of its candidates that the last unfinished row has had.
+    partial: f32,
     capacity: usize,
     scratch: [Vec<Key>; 2],
 }
@@ -75,12 +77,14 @@ impl<'p, 'a> Proposer<'p, 'a> {
             wants_children: step.width() == 1 && live.contains(step.participants[0].column),
             rows: 0..batch.len(),
             unfinished: VecDeque::new(),
+            partial: 0.0,
             capacity: out.demand.map_or(usize::MAX, |_| batch.len().max(32)).min(context.batch_size),
             scratch: Default::default(),
         }
     }
 
-    pub fn next(&mut self) -> Flow<Option<Proposal>> {
+    /// The next candidates, and the share of all that has been proposed with them.
+    pub fn next(&mut self) -> Flow<Option<(Proposal, f32)>> {
         if self.rows.is_empty() && self.unfinished.is_empty() {
             return Ok(None);
         }
@@ -116,7 +120,9 @@ impl<'p, 'a> Proposer<'p, 'a> {
         }
         self.context.work(work)?;
         self.capacity = self.context.batch_size.min(2 * self.capacity);
-        Ok(Some(proposal))
+        let done = self.rows.start as f32 - self.unfinished.len() as f32 * (1.0 - self.partial);
+        // Rows that are settled early leave the rest of their candidates undone.
+        Ok(Some((proposal, if self.settled.is_some() { 1.0 } else { done / self.rows.end as f32 })))
     }
 
     #[inline]
@@ -136,10 +142,24 @@ impl<'p, 'a> Proposer<'p, 'a> {
             self.step.least_fixed.min(self.capacity).min(self.settled.map_or(usize::MAX, |_| FIRST_TURN));
         let (space, first, before) =
             (self.step.participants[0].root.space(), self.rows.start, proposal.keys.len());
-        let mut row = first;
+        let (mut row, mut fetched) = (first, first + AHEAD);
+        let in_place = |node: &Id| NodeId::from_bits(node.0).in_place();
+        let takes_runs = self.step.varying == 1 && self.settled.is_none();
         while proposal.keys.len() < self.capacity && row < self.rows.end {
-            for later in self.nodes.iter().filter_map(|nodes| nodes.get(row + AHEAD)) {
-                node_at(space, *later).prefetch();
+            // Most slices of depth 1 are one key, which is in their id.
+            if takes_runs && in_place(&self.nodes[0][row]).is_some() {
+                let run = self.nodes[0][row..].iter().take(self.capacity - proposal.keys.len());
+                let end = row + run.take_while(|node| in_place(node).is_some()).count();
+                proposal
+                    .keys
+                    .extend(self.nodes[0][row..end].iter().map(|node| Id::from(in_place(node).unwrap_or(0))));
+                proposal.rows.extend(row as Row..end as Row);
+                (row, fetched) = (end, fetched.max(end));
+                continue;
+            }
+            while fetched < self.rows.end.min(row + AHEAD + 1) {
+                self.nodes.iter().for_each(|nodes| node_at(space, nodes[fetched]).prefetch());
+                fetched += 1;
             }
             if !self.is_settled(row) && !propose(self, row, longest, proposal) {
                 break;
@@ -241,6 +261,7 @@ impl<'p, 'a> Proposer<'p, 'a> {
         proposal.push(row, keys);
         if next < driver.len() {
             self.unfinished.push_back((row, next));
+            self.partial = next as f32 / driver.len() as f32;
         }
         taken
     }

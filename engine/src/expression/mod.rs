@@ -1,6 +1,6 @@
 //! Expressions, aggregates and the order of terms, over batches of ids.
 //!
-//! A [`Program`] first tries loops over whole `columns`, and otherwise walks its tree once per `row`.
+//! A [`Program`] first tries loops over whole `columns` or their `texts`, and otherwise walks its tree once per `row`.
 
 mod aggregate;
 mod cast;
@@ -16,6 +16,7 @@ mod strings;
 mod temporal;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod value;
 
 use std::sync::OnceLock;
@@ -103,6 +104,10 @@ impl<'a> Program<'a> {
         for condition in conditions {
             match scope.truth(condition) {
                 Some(truth) => rows.retain(|&row| truth[row as usize]),
+                None if let Some(kept) = texts::filter(scope.terms, &columns, condition, &rows) => {
+                    scope.terms.budget().check()?;
+                    rows = kept;
+                }
                 None => {
                     let truth = self.each_row(condition, &columns, &rows, |scope, node| {
                         Ok(scope.truth(node) == Some(true))

@@ -90,6 +90,7 @@ const FAMILIES: &[&[&str]] = &[
     &["0", "-3", "7", "01", "200000000", "9223372036854775807", "-9223372036854775808", "'7'^^xsd:int"],
     &["0e0", "-0e0", "1.5e0", "7e0", "'7'^^xsd:double", "'NaN'^^xsd:double", "'-INF'^^xsd:double"],
     &["<x:a>", "<x:a/b>", "<x:a0>"],
+    &["''", "'Ab'", "'ba'@en", "'ab'@en-gb", "'a'@de"],
     &["1.5", "-0.25", "7.0", "-123456789012.123456", "'1.5'^^xsd:float", "true", "'a'", "'a'@en", "'a'^^<x:t>"],
     &["'2020-01-01T00:00:00Z'^^xsd:dateTime", "'2020-01-01T00:00:00-00:01'^^xsd:dateTime",
       "'-0044-03-15T12:00:00'^^xsd:dateTime", "'2020-01-01T00:00:00.5+14:00'^^xsd:dateTime", "'2020-01-01-14:00'^^xsd:date"],
@@ -119,6 +120,11 @@ fn column_loops_equal_the_row_evaluator() {
             "sameTerm(?a, ?b) || !BOUND(?c)",
             "?a = <x:a> || ?a = 'a'@en || ?b <= 0",
             "IF(?a > ?b, ?a, ?b - 1)",
+            "CONTAINS(?a, 'a') && REGEX(?b, '^A', 'i')",
+            "STRSTARTS(?a, 'a') && STRENDS(?b, '')",
+            "CONTAINS(?c, '')",
+            "LANG(?a) = 'en' && LANGMATCHES(LANG(?b), '*')",
+            "LANG(?a) = '' && LANGMATCHES(LANG(?b), 'EN')",
         ] {
             let program = Program::compile(&parse(text), &environment, &mut |_| unreachable!()).unwrap();
             for _ in 0..300 {

@@ -5,11 +5,12 @@
 //! than pooled: one may block on a slow client or on a table being built without holding up another query.
 
 use std::num::NonZero;
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 
@@ -53,27 +54,43 @@ impl Drop for Permit<'_> {
 
 impl Context<'_> {
     /// Consumes each task that `produce` gives, in order on this thread at first, and in any order on several
-    /// once the loop has lasted longer than starting a thread does.
+    /// once the loop has lasted a few times longer than starting and joining a thread does.
     pub fn drive<T: Send>(
         &self,
         mut produce: impl FnMut() -> Flow<Option<T>> + Send,
         consume: impl Fn(T) -> Flow + Sync,
     ) -> Flow {
-        let Some(first) = produce()? else { return Ok(()) };
+        self.drive_gauged(|| Ok(produce()?.map(|task| (task, 1.0))), consume)
+    }
+
+    /// Like [`drive`](Self::drive), where each task comes with the share of the work that is done after it. A loop
+    /// that is going to be long is then shared early.
+    pub fn drive_gauged<T: Send>(
+        &self,
+        mut produce: impl FnMut() -> Flow<Option<(T, f32)>> + Send,
+        consume: impl Fn(T) -> Flow + Sync,
+    ) -> Flow {
+        let Some((first, mut done)) = produce()? else { return Ok(()) };
         let began = self.has_idle_core().then(Instant::now);
         consume(first)?;
-        let Some(mut task) = produce()? else { return Ok(()) };
+        let Some(mut next) = produce()? else { return Ok(()) };
         let began = began.unwrap_or_else(Instant::now);
-        let patience = Duration::from_nanos(300 * self.batch_size as u64);
+        let patience = 1e-6 * self.batch_size as f32;
         loop {
-            if self.has_idle_core() && began.elapsed() >= patience {
-                let mut first = Some(task);
-                let mut produce = || first.take().map_or_else(&mut produce, |task| Ok(Some(task)));
+            if self.has_idle_core()
+                && let spent = began.elapsed().as_secs_f32()
+                && (spent >= patience
+                    || spent >= patience / 8.0 && spent * (1.0 - done) >= 1.5 * patience * done)
+            {
+                let mut first = Some(next);
+                let mut produce =
+                    || Ok(first.take().map_or_else(&mut produce, |next| Ok(Some(next)))?.map(|next| next.0));
                 return self.share(&mut produce, &consume);
             }
-            consume(task)?;
+            done = next.1;
+            consume(next.0)?;
             match produce()? {
-                Some(next) => task = next,
+                Some(later) => next = later,
                 None => return Ok(()),
             }
         }
@@ -84,13 +101,12 @@ impl Context<'_> {
         &self,
         len: usize,
         size: usize,
-        consume: impl Fn(std::ops::Range<usize>) -> Flow + Sync,
+        consume: impl Fn(Range<usize>) -> Flow + Sync,
     ) -> Flow {
-        let mut starts = (0..len).step_by(size);
-        self.drive(
-            || Ok(starts.next()),
-            |start| {
-                let range = start..len.min(start + size);
+        let mut ranges = (0..len).step_by(size).map(|start| start..len.min(start + size));
+        self.drive_gauged(
+            || Ok(ranges.next().map(|range| (range.clone(), range.end as f32 / len as f32))),
+            |range| {
                 self.work(range.len())?;
                 consume(range)
             },

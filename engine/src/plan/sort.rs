@@ -11,7 +11,7 @@ use crate::algebra::{Select, Var};
 use crate::batch::{Batch, Row, WEIGHT};
 use crate::error::{Error, Result};
 use crate::explanation::{Report, Trace};
-use crate::expression::{SortKey, sort_ranks};
+use crate::expression::{SortKey, compare, sort_ranks};
 use crate::flow::{Context, Flow, Out, RowSet};
 use crate::id::Id;
 
@@ -96,7 +96,9 @@ impl<'a> Sort<'a> {
             self.context.budget.check()?;
             let ids = kept.filled(scratch(index));
             let (terms, of) = (self.context.terms, |&row: &Row| ids[row as usize]);
-            let integers: Option<Vec<_>> = level.iter().map(|row| Some((of(row).integer()?, *row))).collect();
+            let are_integers = level.iter().all(|row| of(row).integer().is_some());
+            let integers = are_integers
+                .then(|| level.iter().map(|row| (of(row).integer().unwrap_or(0), *row)).collect());
             (level, rank) = match integers {
                 Some(integers) => level_with(integers, rank, key.descending),
                 None => {
@@ -130,20 +132,24 @@ impl<'a> Sort<'a> {
                 batch.filled(scratch(index)),
                 if key.descending { Ordering::Greater } else { Ordering::Less },
             );
-            let (terms, mut last) = (self.context.terms, (limit, Ordering::Equal));
-            let (border, mut still_level) = (SortKey::of(terms, limit), Vec::new());
-            terms.warming(&level, |&row| ids[row as usize]).for_each(|&row| {
-                let id = ids[row as usize];
-                if id != last.0 {
-                    let integers = id.integer().zip(limit.integer()).map(|(a, b)| a.cmp(&b));
-                    last = (id, integers.unwrap_or_else(|| SortKey::of(terms, id).cmp(&border)));
-                }
-                match last.1 {
-                    Ordering::Equal => still_level.push(row),
-                    order if order == earlier => before.push(row),
-                    _ => {}
-                }
-            });
+            let (terms, of) = (self.context.terms, |&row: &Row| ids[row as usize]);
+            let (border, mut last) = (SortKey::of(terms, limit), (limit, Ordering::Equal));
+            let mut still_level = Vec::new();
+            let mut place = |row: Row, order: Ordering| match order {
+                Ordering::Equal => still_level.push(row),
+                order if order == earlier => before.push(row),
+                _ => {}
+            };
+            if limit.integer().is_some() {
+                level.iter().for_each(|row| place(*row, compare(terms, of(row), limit)));
+            } else {
+                terms.warming(&level, of).for_each(|row| {
+                    if of(row) != last.0 {
+                        last = (of(row), SortKey::of(terms, of(row)).cmp(&border));
+                    }
+                    place(*row, last.1);
+                });
+            }
             level = still_level;
         }
         before.extend(level);
