@@ -30,7 +30,7 @@ struct Cli {
 enum Command {
     #[command(flatten)]
     Storage(storage::Command),
-    /// Runs a workload on several stores over HTTP, one at a time, and checks their answers.
+    /// Runs a workload on several stores over HTTP, in turns, and checks their answers.
     Race {
         #[command(flatten)]
         race: race::Options,

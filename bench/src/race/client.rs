@@ -34,6 +34,7 @@ pub struct Client {
     engine: Engine,
     port: u16,
     timeout: Duration,
+    by_get: bool,
     /// The last response.
     pub body: Vec<u8>,
 }
@@ -45,7 +46,12 @@ impl Client {
             .timeout_recv_response(Some(timeout))
             .timeout_recv_body(Some(timeout));
         let agent = config.proxy(None).http_status_as_error(false).build().new_agent();
-        Self { agent, engine, port, timeout, body: Vec::new() }
+        Self { agent, engine, port, timeout, by_get: false, body: Vec::new() }
+    }
+
+    /// Whether SPARQL is sent by GET.
+    pub fn by_get(self, by_get: bool) -> Self {
+        Self { by_get, ..self }
     }
 
     fn graphql<'q>(&self, query: &'q Query) -> Option<&'q String> {
@@ -71,7 +77,12 @@ impl Client {
                 (path, "application/x-www-form-urlencoded", "application/sparql-results+json", form.finish())
             }
         };
-        let request = self.agent.post(format!("http://127.0.0.1:{}/{path}", self.port));
+        let url = format!("http://127.0.0.1:{}/{path}", self.port);
+        if self.by_get && self.graphql(query).is_none() {
+            let request = self.agent.get([&url, "?", &body].concat()).header("Accept", accept);
+            return self.time(|| request.call());
+        }
+        let request = self.agent.post(url);
         let request = request.content_type(content_type).header("Accept", accept);
         self.time(|| request.send(body))
     }

@@ -1,4 +1,6 @@
-//! Runs one workload on several stores: one at a time, on the same file, over HTTP, with answers checked.
+//! Runs one workload on several stores: on the same file, over HTTP, with answers checked.
+//!
+//! The stores take turns on each query while the others idle, so that a drift of the machine meets them all alike.
 
 mod ceiling;
 mod chart;
@@ -42,6 +44,9 @@ pub struct Options {
     /// The seconds for which the clients go on starting mixes.
     #[arg(long, default_value = "5", value_parser = seconds)]
     duration: Duration,
+    /// Sends SPARQL by GET, in one packet as a request for `/health` is, rather than by POST.
+    #[arg(long)]
+    get: bool,
     /// Keeps the peers' loaded stores here between runs.
     #[arg(long)]
     work: Option<PathBuf>,
@@ -65,6 +70,7 @@ struct Session<'a> {
     loaded: &'a Loaded,
     flags: Vec<String>,
     timeout: Duration,
+    get: bool,
     running: Option<(Server, Client)>,
 }
 
@@ -74,7 +80,7 @@ impl Session<'_> {
             Some(running) => running,
             None => {
                 let server = self.loaded.serve(&self.flags)?;
-                let client = Client::new(self.loaded.engine, server.port, self.timeout);
+                let client = Client::new(self.loaded.engine, server.port, self.timeout).by_get(self.get);
                 (server, client)
             }
         };
@@ -118,10 +124,11 @@ impl Session<'_> {
 
     /// Each client runs whole mixes, starting at its own place in them.
     fn stress(&mut self, queries: &[Query], clients: usize, duration: Duration) -> Result<Throughput> {
-        let (engine, timeout, port) = (self.loaded.engine, self.timeout, self.running()?.0.port);
+        let (engine, timeout, get, port) =
+            (self.loaded.engine, self.timeout, self.get, self.running()?.0.port);
         let start = Instant::now();
         let run = |number: usize| {
-            let (mut client, mut runs) = (Client::new(engine, port, timeout), Vec::new());
+            let (mut client, mut runs) = (Client::new(engine, port, timeout).by_get(get), Vec::new());
             while runs.is_empty() || start.elapsed() < duration {
                 for at in (0..queries.len()).map(|at| (at + number * queries.len() / clients) % queries.len())
                 {
@@ -148,32 +155,31 @@ impl Options {
         let queries = self.selection.apply(queries)?;
         let scratch = tempfile::tempdir()?;
         let work = self.work.as_deref().unwrap_or(scratch.path());
-        let mut flags = vec!["--timeout".to_owned(), (self.timeout.as_secs() + 1).to_string()];
+        let mut flags =
+            vec!["--read-only".to_owned(), "--timeout".into(), (self.timeout.as_secs() + 1).to_string()];
         if let Some(schema) = graphql_schema {
             let path = scratch.path().join("schema.graphql");
             std::fs::write(&path, schema)?;
             flags.extend(["--graphql-schema".into(), path.display().to_string()]);
         }
-        let (mut entrants, mut triples) = (Vec::new(), None);
-        for &engine in &self.engines {
-            let loaded = Loaded::new(engine, &self.ternion, &self.data, work)?;
-            let orders =
-                self.orders.iter().map(Some).filter(|_| engine == Engine::Ternion).collect::<Vec<_>>();
-            for (index, order) in if orders.is_empty() { vec![None] } else { orders }.into_iter().enumerate()
-            {
-                let mut session =
-                    Session { loaded: &loaded, flags: flags.clone(), timeout: self.timeout, running: None };
-                session.flags.extend(order.into_iter().flat_map(|order| ["--order".into(), order.clone()]));
-                if index == 0 {
-                    let count = triples.map_or_else(|| session.count_triples(), Ok)?;
-                    report::print_load(&loaded, *triples.insert(count));
-                }
-                let name = order.cloned().unwrap_or_else(|| format!("{engine:?}").to_lowercase());
-                entrants.push(self.enter(name, &mut session, &queries)?);
-                if engine == Engine::Ternion && index == 0 && !self.clients.is_empty() {
-                    ceiling::print(session.running()?.0.port, &self.clients, self.duration)?;
-                }
+        let load = |&engine: &Engine| Loaded::new(engine, &self.ternion, &self.data, work);
+        let stores = self.engines.iter().map(load).collect::<Result<Vec<_>>>()?;
+        let (mut sessions, mut entrants): (Vec<_>, Vec<_>) =
+            stores.iter().flat_map(|loaded| self.enter(loaded, &flags)).unzip();
+        let triples = sessions.first_mut().context("no store is named")?.count_triples()?;
+        stores.iter().for_each(|loaded| report::print_load(loaded, triples));
+        for query in &queries {
+            for (session, entrant) in sessions.iter_mut().zip(&mut entrants) {
+                entrant.outcomes.push(session.measure(query, self.repeat)?);
             }
+        }
+        for &clients in &self.clients {
+            for (session, entrant) in sessions.iter_mut().zip(&mut entrants) {
+                entrant.throughputs.push(session.stress(&queries, clients.into(), self.duration)?);
+            }
+        }
+        if !self.clients.is_empty() && sessions[0].loaded.engine == Engine::Ternion {
+            ceiling::print(sessions[0].running()?.0.port, &self.clients, self.duration)?;
         }
         report::judge(&queries, &mut entrants);
         report::print(&queries, &entrants, self.timeout, self.each);
@@ -190,10 +196,16 @@ impl Options {
         Ok(())
     }
 
-    fn enter(&self, name: String, session: &mut Session, queries: &[Query]) -> Result<Entrant> {
-        let outcomes =
-            queries.iter().map(|query| session.measure(query, self.repeat)).collect::<Result<_>>()?;
-        let stress = |&clients: &u8| session.stress(queries, clients.into(), self.duration);
-        Ok(Entrant { name, outcomes, throughputs: self.clients.iter().map(stress).collect::<Result<_>>()? })
+    /// A store enters once, or Ternion once for each order.
+    fn enter<'a>(&self, loaded: &'a Loaded, flags: &[String]) -> Vec<(Session<'a>, Entrant)> {
+        let entry = |name: String, more: &[String]| {
+            let (flags, timeout, get) = ([flags, more].concat(), self.timeout, self.get);
+            let entrant = Entrant { name, outcomes: Vec::new(), throughputs: Vec::new() };
+            (Session { loaded, flags, timeout, get, running: None }, entrant)
+        };
+        if loaded.engine != Engine::Ternion || self.orders.is_empty() {
+            return vec![entry(format!("{:?}", loaded.engine).to_lowercase(), &[])];
+        }
+        self.orders.iter().map(|order| entry(order.clone(), &["--order".into(), order.clone()])).collect()
     }
 }
