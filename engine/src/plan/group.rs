@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::build::Closed;
 use super::compute::Computation;
+use super::uniqueness::{has_distinct_rows, has_distinct_solutions};
 use super::{Scope, Source};
 use crate::algebra::{Aggregate, AggregateFunction, Expression, Group, Var};
 use crate::batch::{Batch, Row, TOO_MANY};
@@ -23,6 +24,8 @@ enum Argument<'a> {
     /// Only that there is one.
     Row,
     Vars(Vec<Var>),
+    /// For DISTINCT, a variable that no two rows of a group agree on. Each counts once, whatever its weight.
+    Distinct(Var),
     Value(Box<Computation<'a>>),
 }
 
@@ -52,7 +55,8 @@ impl<'a> GroupPlan<'a> {
     pub fn new(scope: &Scope<'a>, group: &'a Group) -> Result<Self> {
         use AggregateFunction::{Count, Max, Min, Sample};
         let (scope, variables) = (&scope.seeing(&VarSet::new()), group.pattern.variables());
-        let mut needed: VarSet = group.keys.iter().copied().collect();
+        let keys: VarSet = group.keys.iter().copied().collect();
+        let mut needed = keys.clone();
         let (mut arguments, mut mode, mut deterministic) = (Vec::new(), Mode::Set, true);
         for (_, Aggregate { function, distinct, argument }) in &group.aggregates {
             let argument = match argument {
@@ -61,7 +65,9 @@ impl<'a> GroupPlan<'a> {
                 }
                 None => Argument::Row,
                 Some(Expression::Var(var))
-                    if *function == Count && !distinct && variables.certain.contains(*var) =>
+                    if *function == Count
+                        && variables.certain.contains(*var)
+                        && (!distinct || has_distinct_solutions(&group.pattern, &keys.with(*var))) =>
                 {
                     Argument::Row
                 }
@@ -75,10 +81,21 @@ impl<'a> GroupPlan<'a> {
             if let Argument::Vars(vars) = &argument {
                 needed.extend(vars.iter().copied());
             }
-            if !deterministic || !distinct && !matches!(function, Min | Max | Sample) {
+            let counts_rows = matches!(argument, Argument::Row);
+            if !deterministic || counts_rows || !distinct && !matches!(function, Min | Max | Sample) {
                 mode = Mode::Bag;
             }
             arguments.push(argument);
+        }
+        for ((_, aggregate), argument) in group.aggregates.iter().zip(&mut arguments) {
+            if let (true, Some(Expression::Var(var)), Argument::Vars(_)) =
+                (aggregate.distinct, &aggregate.argument, &argument)
+                && deterministic
+                && needed.is_subset(&keys.with(*var))
+                && has_distinct_rows(&group.pattern, &needed)
+            {
+                *argument = Argument::Distinct(*var);
+            }
         }
         let input = Closed::new(scope, &group.pattern, needed, mode)?;
         Ok(Self {
@@ -94,7 +111,7 @@ impl<'a> GroupPlan<'a> {
     fn partial(&self) -> Partial<'a> {
         let state = |((_, aggregate), argument): (&(Var, Aggregate), &Argument)| match argument {
             Argument::Vars(vars) if aggregate.distinct => State::Distinct(RowSet::new(1 + vars.len())),
-            _ if aggregate.distinct => State::Distinct(RowSet::new(2)),
+            Argument::Value(_) if aggregate.distinct => State::Distinct(RowSet::new(2)),
             _ => State::Running(Accumulators::new(&aggregate.function)),
         };
         let states = self.group.aggregates.iter().zip(&self.arguments).map(state).collect();
@@ -113,20 +130,16 @@ impl<'a> GroupPlan<'a> {
             let mut columns: Vec<Cow<[Id]>> = match argument {
                 Argument::Row => vec![vec![Id(0); batch.len()].into()],
                 Argument::Vars(vars) => vars.iter().map(|&var| batch.filled(var)).collect(),
+                Argument::Distinct(var) => vec![batch.filled(*var)],
                 Argument::Value(value) => vec![value.evaluate(batch)?.into()],
             };
+            let weights = batch.weights().filter(|_| !matches!(argument, Argument::Distinct(_)));
             match state {
-                State::Running(_) if batch.weights().is_some_and(|weights| weights.contains(&TOO_MANY)) => {
+                State::Running(_) if weights.is_some_and(|weights| weights.contains(&TOO_MANY)) => {
                     return Err(Error::Limit("an aggregate ranges over 2^63 solutions or more".into()).into());
                 }
                 State::Running(running) => {
-                    running.add(
-                        self.context.terms,
-                        partial.keys.len(),
-                        &groups,
-                        &columns[0],
-                        batch.weights(),
-                    )?;
+                    running.add(self.context.terms, partial.keys.len(), &groups, &columns[0], weights)?;
                 }
                 State::Distinct(seen) => {
                     columns.insert(0, groups.iter().map(|&group| Id::from(group)).collect());

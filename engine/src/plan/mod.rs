@@ -22,6 +22,7 @@ mod sort;
 mod subplan;
 mod table;
 mod table_operand;
+mod uniqueness;
 
 pub(crate) use scope::{Scope, Setting};
 pub(crate) use select::SelectPlan;

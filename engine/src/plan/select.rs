@@ -4,8 +4,9 @@ use parking_lot::Mutex;
 
 use super::build::Closed;
 use super::sort::Sort;
+use super::uniqueness::has_distinct_rows;
 use super::{Scope, Source};
-use crate::algebra::{Pattern, Select, Step};
+use crate::algebra::Select;
 use crate::batch::{Batch, Row, WEIGHT};
 use crate::bitset::VarSet;
 use crate::error::Result;
@@ -24,20 +25,6 @@ pub(crate) struct SelectPlan<'a> {
     rows: Meter,
 }
 
-/// Whether no solution of the pattern can occur twice.
-fn is_set(pattern: &Pattern) -> bool {
-    match pattern {
-        Pattern::Triple(_) | Pattern::Path(..) | Pattern::Group(_) => true,
-        Pattern::Graph(_, inner) => is_set(inner) && inner.variables().possible == inner.variables().certain,
-        Pattern::Sequence(steps) => steps.iter().all(|step| match step {
-            Step::Join(inner) => is_set(inner) && inner.variables().possible == inner.variables().certain,
-            Step::Filter(_) | Step::Minus(_) => true,
-            Step::Optional(..) | Step::Bind(..) => false,
-        }),
-        _ => false,
-    }
-}
-
 impl<'a> SelectPlan<'a> {
     /// The receiver reads the `wanted` variables, and counts solutions if `mode` says so.
     pub fn new(scope: &Scope<'a>, select: &'a Select, wanted: &VarSet, mode: Mode) -> Result<Self> {
@@ -47,8 +34,7 @@ impl<'a> SelectPlan<'a> {
         let output = wanted & &projected;
         let distinct = select.distinct && (windowed || mode == Mode::Bag);
         let mut needed = if distinct || !select.order.is_empty() { projected } else { output.clone() };
-        let unique =
-            distinct && is_set(&select.pattern) && select.pattern.variables().possible.is_subset(&needed);
+        let unique = distinct && has_distinct_rows(&select.pattern, &needed);
         select.order.iter().for_each(|key| needed |= &(&key.expression.mentioned() | &scope.parameters));
         let mode = if select.distinct || mode == Mode::Set && !windowed { Mode::Set } else { Mode::Bag };
         let sort = (!select.order.is_empty()).then(|| Sort::new(scope, select)).transpose()?;

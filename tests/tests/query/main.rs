@@ -6,6 +6,7 @@ mod procedure;
 mod random;
 mod service;
 mod shex;
+mod shortcuts;
 mod w3c;
 mod wdbench;
 mod wordnet;

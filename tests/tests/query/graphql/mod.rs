@@ -113,6 +113,31 @@ fn values_are_chosen_and_matched_by_their_mapping() {
 }
 
 #[test]
+fn a_page_of_a_long_list_is_part_of_its_full_order() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let person = |number: u32| {
+        let age = if random.u8(..9) == 0 {
+            String::new()
+        } else {
+            format!(":age {};", number / 700 + random.u32(..3))
+        };
+        format!(":p{number} a :Person; {age} :fname '{}' .", random.u16(..900))
+    };
+    let (store, schema) =
+        (crate::store_of(&(0..3500).map(person).collect::<String>()), GraphQlSchema::parse(SCHEMA).unwrap());
+    for order in ["{age: ASC}", "[{age: DESC}, {fname: ASC}]", "[{fname: DESC}, {id: ASC}]"] {
+        let page = |offset: usize, limit: usize| {
+            let query = format!("{{ people(orderBy: {order}, offset: {offset}, limit: {limit}) {{ id }} }}");
+            respond(&store, &schema, &query)["data"]["people"].as_array().unwrap().clone()
+        };
+        let all = page(0, 3500);
+        for (offset, limit) in [(0, 0), (0, 1), (5, 30), (300, 400), (3490, 10)] {
+            assert_eq!(page(offset, limit), all[offset..][..limit], "{order} {offset}");
+        }
+    }
+}
+
+#[test]
 fn data_that_breaks_the_schema_gives_nulls_and_located_errors() {
     let data = r#":a a :Person; :fname "A", "B"; :age "old"; :pet :rock; :knows :b."#;
     let found = answer(data, "{\r\n\tpeople { fname age pets { __typename } knows { lname } } }");
