@@ -31,7 +31,9 @@ impl<'a> Graph<'a> {
 
     /// Whether `key` is a subject or an object.
     pub fn has_node(&self, key: Key) -> bool {
-        self.parts.iter().any(|part| !part.child(0, key).is_empty() || !part.child(2, key).is_empty())
+        self.parts
+            .iter()
+            .any(|part| [0, 2].into_iter().any(|position| part.edges(position).get(key).is_some()))
     }
 }
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use ternion_hypertrie::Key;
 
 use super::search::Search;
-use super::step::Step;
+use super::step::{Step, WARMED};
 use super::visited::Visited;
 use crate::batch::Row;
 use crate::explanation::Trace;
@@ -130,7 +130,11 @@ impl<'a> Shared<'a> {
                 return Ok(None);
             }
             let mut rows = Vec::new();
-            for (row, key) in candidates.clone() {
+            let keys: Vec<Key> = candidates.clone().map(|(_, key)| key).collect();
+            for (index, (row, key)) in candidates.clone().enumerate() {
+                if index % WARMED == 0 && !anchored.forward.is_complete(step) {
+                    step.warm(anchored.backward.side(), &keys[index..keys.len().min(index + WARMED)]);
+                }
                 rows.extend(anchored.reaches(step, key)?.then_some(row));
             }
             self.tested_early.add(candidates.size_hint().1.unwrap_or_default());

@@ -110,6 +110,12 @@ impl<'a> Closure<'a> {
         anchored
     }
 
+    /// A search that is about to start from each of `sources` in turn.
+    fn warmed_search(&self, side: usize, sources: &[Id]) -> Search<'a> {
+        self.step.warm(side, &sources.iter().map(|&id| key_of(id)).collect::<Vec<_>>());
+        Search::new(self.context, side)
+    }
+
     /// Keeps the rows whose ends are linked. Rows that share an end share the search from it.
     fn test(&self, batch: Batch, keep: &VarSet, out: Out) -> Flow {
         let ends = [self.values(&batch, 0), self.values(&batch, 1)];
@@ -179,7 +185,7 @@ impl<'a> Closure<'a> {
         let (share, per_search) =
             if together { (batch.len(), batch.len()) } else { (self.context.batch_size.div_ceil(8), 1) };
         self.context.drive_ranges(batch.len(), share, |range| {
-            let mut search = Search::new(self.context, side);
+            let mut search = self.warmed_search(side, if together { &[] } else { &sources[range.clone()] });
             let (mut rows, mut ids) = (Vec::new(), Vec::new());
             for row in range.step_by(per_search) {
                 search.restart(
@@ -209,7 +215,7 @@ impl<'a> Closure<'a> {
         let sources = self.values(batch, side);
         let (enough, quantum) = if request.mode == Mode::Set { (1, 1) } else { (usize::MAX, 1 << 16) };
         self.context.drive_ranges(batch.len(), self.context.batch_size.div_ceil(4), |range| {
-            let mut search = Search::new(self.context, side);
+            let mut search = self.warmed_search(side, &sources[range.clone()]);
             let (mut rows, mut counts) = (Vec::new(), Vec::new());
             for row in range {
                 search.restart([(key_of(sources[row]), self.is_reflexive(sources[row]))]);

@@ -1,5 +1,7 @@
 //! A breadth-first search that can be paused, so that estimating, streaming and testing share its work.
 
+use std::ops::RangeInclusive;
+
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 use ternion_hypertrie::{Key, Node};
@@ -16,8 +18,8 @@ use crate::id::Id;
 
 /// A node with more edges than this is not expanded on an allowance that cannot pay for them.
 const HUB: u64 = 64;
-/// The nodes of a wide level that are expanded together.
-const BLOCK: usize = 32;
+/// The least and the most nodes of a level that are expanded together.
+const BLOCK: RangeInclusive<usize> = 8..=128;
 /// The most edges that one call sets out to follow, so that the budget is checked in between.
 const QUANTUM: usize = 1 << 18;
 
@@ -96,6 +98,10 @@ impl<'a> Search<'a> {
         self.depth
     }
 
+    pub fn side(&self) -> usize {
+        self.side
+    }
+
     pub fn obstacle(&self) -> u64 {
         self.obstacle
     }
@@ -133,18 +139,22 @@ impl<'a> Search<'a> {
         let (mut work, join) = (0, step.joined().next());
         let pause = allowance.min(QUANTUM);
         let mut frontier = Vec::new();
+        let mut singly_until = if join.is_none() && skipped.is_none() { 0 } else { usize::MAX };
         self.obstacle = 0;
         while work < pause && self.depth < depth && !self.is_complete(step) {
-            if join.is_none()
-                && skipped.is_none()
+            if self.head >= singly_until
+                && self.level_end - self.head > *BLOCK.start()
                 && self.sources.is_empty()
-                && self.level_end - self.head > BLOCK
             {
-                let edges = self.expand_block(step, if forced { usize::MAX } else { allowance - work });
+                let room = if forced { usize::MAX } else { allowance - work };
+                // The last node of a level is left for the code below, which ends the level.
+                let nodes = (self.level_end - self.head - 1).min((pause - work) / 4).min(*BLOCK.end());
+                let edges = if nodes < *BLOCK.start() { 0 } else { self.expand_block(step, nodes, room) };
                 work += edges;
                 if edges > 0 {
                     continue;
                 }
+                singly_until = self.head + nodes.max(*BLOCK.start());
             }
             let key = self.sources.last().copied().unwrap_or_else(|| self.found()[self.head]);
             work += 1;
@@ -191,28 +201,25 @@ impl<'a> Search<'a> {
         Ok(work)
     }
 
-    /// Expands the next [`BLOCK`] nodes together, so that their cache misses overlap, and returns the work.
-    /// It does nothing if they have more than `allowance` edges.
-    fn expand_block(&mut self, step: &Step, allowance: usize) -> usize {
-        let (hops, keys) = (&step.hops[self.side], &self.found.members()[self.head..][..BLOCK]);
-        if allowance < 8 * BLOCK {
-            return 0;
-        }
-        let mut slices = SmallVec::<[(&Hop, Node); BLOCK]>::new();
+    /// Expands the next `nodes` together, so that their cache misses overlap, and returns the work. It does nothing
+    /// if they have more than `allowance` edges.
+    fn expand_block(&mut self, step: &Step, nodes: usize, allowance: usize) -> usize {
+        let (hops, keys) = (&step.hops[self.side], &self.found.members()[self.head..][..nodes]);
+        let mut slices = SmallVec::<[(&Hop, Node); *BLOCK.end()]>::new();
         for hop in hops {
             hop.slices(keys, |slice| {
                 slice.prefetch();
                 slices.push((hop, slice));
             });
         }
-        let work = BLOCK + slices.iter().map(|(_, slice)| slice.len() as usize).sum::<usize>();
+        let work = nodes + slices.iter().map(|(_, slice)| slice.len() as usize).sum::<usize>();
         if work > allowance {
             return 0;
         }
         for &(hop, slice) in &slices {
             hop.follow(slice, &mut |key| self.found.insert(key));
         }
-        self.head += BLOCK;
+        self.head += nodes;
         work
     }
 

@@ -12,6 +12,9 @@ use crate::terms::Terms;
 /// The subject and the object of a step that is a join.
 pub(crate) const ENDS: [Var; 2] = [Var(0), Var(1)];
 
+/// How many searches are [warmed](Step::warm) together.
+pub(super) const WARMED: usize = 128;
+
 /// One edge of one part of the graph, followed from one side.
 pub(super) enum Hop<'a> {
     Predicate { pairs: Node<'a>, edges: Edges<'a> },
@@ -55,8 +58,8 @@ impl<'a> Hop<'a> {
     /// Visits the other ends in a [`slice`](Self::slice).
     #[inline]
     pub fn follow(&self, slice: Node, visit: &mut impl FnMut(Key)) {
-        let mut all = |ends: Node| match ends.id().in_place() {
-            Some(key) => visit(key),
+        let mut all = |ends: Node| match ends.few_keys(0, &mut 0) {
+            Some(keys) => keys.iter().for_each(|&key| visit(key)),
             None => ends.edges(0).blocks().for_each(|block| block.keys().iter().for_each(|&key| visit(key))),
         };
         match self {
@@ -133,6 +136,13 @@ impl<'a> Step<'a> {
 
     pub(super) fn joined(&self) -> impl Iterator<Item = &(dyn Operand + 'a)> {
         self.joined.as_deref().into_iter()
+    }
+
+    /// Asks into the cache the first edges of searches that are about to start, one after another.
+    pub(super) fn warm(&self, side: usize, from: &[Key]) {
+        for hop in self.hops[side].iter().filter(|hop| from.len() > 4 && hop.starts().len() > 1 << 14) {
+            hop.slices(from, Node::prefetch);
+        }
     }
 
     /// The edges with which a search from `key` begins: the paper's shallow estimation.
