@@ -41,8 +41,7 @@ pub(crate) struct BitSet<T> {
     members: PhantomData<T>,
 }
 
-/// The last word is never zero, so equal sets have equal words.
-#[expect(clippy::box_collection, reason = "a thin pointer keeps a set in two registers")]
+/// The last word is never zero, so equal sets have equal words. The box keeps a set to two words.
 type Rest = Option<Box<Vec<u64>>>;
 
 fn words(rest: &Rest) -> &[u64] {

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use hashbrown::HashMap;
 use parking_lot::RwLock;
 
-/// With these limits the trees take a few megabytes at most, and none is deep.
+/// A tree that is kept must be in proportion to its text. These limits then keep all of them small and shallow.
 const MOST: usize = 256;
 const LONGEST: usize = 2048;
 

@@ -1,6 +1,6 @@
 //! Binding one variable for a batch: intersecting the keys of the slices that hold it, and descending.
 //!
-//! Each row takes its candidates from its own smallest slice. Slices that are the same for all rows are probed
+//! Each row has its own [candidates](super::propose). Slices that are the same for all rows are probed
 //! afterwards, a column at a time, which lets their cache misses overlap.
 
 use smallvec::SmallVec;

@@ -1,4 +1,5 @@
-//! The candidates for a variable: each row's keys from its smallest slice, less those that its other slices lack.
+//! The candidates for a variable: the keys of each row's smallest slice, or of any with very few, less those that its
+//! other slices lack.
 
 use std::collections::VecDeque;
 use std::sync::atomic::AtomicBool;

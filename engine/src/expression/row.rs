@@ -16,7 +16,7 @@ use crate::id::Id;
 use crate::terms::Terms;
 
 /// Work on a string of this many bytes is worth a look at the budget.
-pub(super) const LONG: usize = 16 << 10;
+const LONG: usize = 16 << 10;
 
 pub(super) struct RowScope<'r> {
     pub environment: &'r Environment<'r>,

@@ -2,7 +2,6 @@
 
 use super::compile::Node;
 use super::regex::Regexes;
-use super::row::LONG;
 use super::strings::language_matches;
 use super::value::Value;
 use crate::algebra::Function::{Equal, Lang, LangMatches, StrEnds, StrStarts};
@@ -11,8 +10,11 @@ use crate::dictionary::TermKind;
 use crate::id::Id;
 use crate::terms::Terms;
 
-/// Those of `rows` for which `condition` is true. `None` if it is no such filter, or if a text is so long that the
-/// budget must be checked.
+/// The most text that is searched without a look at the budget.
+const MOST_BYTES: usize = 1 << 20;
+
+/// Those of `rows` for which `condition` is true. `None` if it is no such filter, or if the texts are so long that the
+/// budget must be checked on the way.
 pub(super) fn filter(terms: &Terms, columns: &[&[Id]], condition: &Node, rows: &[Row]) -> Option<Vec<Row>> {
     let column = |node: &Node| if let Node::Column(column) = node { Some(columns[*column]) } else { None };
     match condition {
@@ -45,12 +47,13 @@ pub(super) fn filter(terms: &Terms, columns: &[&[Id]], condition: &Node, rows: &
 #[inline]
 fn keep(terms: &Terms, ids: &[Id], rows: &[Row], test: impl Fn(&str, &str) -> bool) -> Option<Vec<Row>> {
     let id = |&row: &Row| ids.get(row as usize).copied().unwrap_or(Id::UNBOUND);
-    let (mut kept, mut last) = (Vec::new(), (Id::UNBOUND, false));
+    let (mut kept, mut last, mut bytes) = (Vec::new(), (Id::UNBOUND, false), 0);
     terms.warming(rows, id).try_for_each(|row| {
         if id(row) != last.0 {
             let string =
                 terms.text(id(row)).filter(|view| matches!(view.kind, TermKind::Simple | TermKind::Tagged));
-            if string.is_some_and(|view| view.tail.len() >= LONG) {
+            bytes += string.map_or(0, |view| view.tail.len());
+            if bytes >= MOST_BYTES {
                 return None;
             }
             last = (id(row), string.is_some_and(|view| test(view.tail, view.tag)));

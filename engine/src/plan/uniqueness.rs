@@ -36,7 +36,10 @@ pub(super) fn has_distinct_rows(pattern: &Pattern, needed: &VarSet) -> bool {
     let only_triples = match pattern {
         Pattern::Sequence(steps) => steps.iter().all(|step| match step {
             Step::Join(inner) => is_plain(inner),
-            Step::Filter(condition) => condition.mentioned().is_subset(needed),
+            // One that is not deterministic spells each row out into its solutions.
+            Step::Filter(condition) => {
+                condition.is_deterministic() && condition.mentioned().is_subset(needed)
+            }
             _ => false,
         }),
         _ => is_plain(pattern),

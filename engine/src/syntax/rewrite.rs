@@ -18,6 +18,7 @@ use crate::recent::Recent;
 
 /// `spargebra` reads the argument of an aggregate up to twice, and subqueries let aggregates nest.
 const MAX_AGGREGATE_DEPTH: usize = 4;
+const MAX_COPIES: usize = 100_000;
 
 /// A piece of the text to parse.
 pub(super) enum Part {
@@ -31,11 +32,12 @@ pub(super) enum Part {
 /// Parses the concatenation of `parts` as a query.
 pub(super) fn query(source: &Source, parts: &[Part]) -> Result<spargebra::Query> {
     static TREES: Recent<spargebra::Query> = Recent::new();
-    let shape = Rewriter::run(source, parts, None)?.text;
-    match TREES.get_or_parse(&shape, || SparqlParser::new().parse_query(&shape)) {
-        Ok(tree) => Ok(Arc::unwrap_or_clone(tree)),
-        Err(_) => fault(source, parts, SparqlParser::parse_query),
-    }
+    let Rewriter { text: shape, copies, .. } = Rewriter::run(source, parts, None)?;
+    let parse = || SparqlParser::new().parse_query(&shape);
+    // Copies make a tree larger and deeper than its text is long.
+    let tree =
+        if copies > 64 { parse() } else { TREES.get_or_parse(&shape, parse).map(Arc::unwrap_or_clone) };
+    tree.or_else(|_| fault(source, parts, SparqlParser::parse_query))
 }
 
 /// Parses it as an update. The tree is not kept, since each `[]` in it is a new blank node.
@@ -80,13 +82,16 @@ struct Rewriter<'s, 'a> {
     aggregates: usize,
     /// The bytes of the IRIs so far.
     expanded: usize,
+    /// The steps of paths that `spargebra` copies for each further object of a list.
+    copies: usize,
 }
 
 impl<'s, 'a> Rewriter<'s, 'a> {
     fn run(source: &'s Source<'a>, parts: &[Part], lines: Option<Vec<usize>>) -> Result<Self> {
         let text = String::with_capacity(512);
         let labels = HashMap::new();
-        let mut this = Self { source, text, lines, end: 0, labels, block: 0, aggregates: 0, expanded: 0 };
+        let mut this =
+            Self { source, text, lines, end: 0, labels, block: 0, aggregates: 0, expanded: 0, copies: 0 };
         for part in parts {
             match part {
                 Part::Text(text) => this.emit(this.end, &[text]),
@@ -241,9 +246,20 @@ impl<'s, 'a> Rewriter<'s, 'a> {
     /// Writes the contents of a group, or else of a template, in which braces end no scope.
     fn pattern(&mut self, range: Range<usize>, is_group: bool) -> Result<()> {
         let source = self.source;
-        let mut at = range.start;
+        let (mut at, mut steps) = (range.start, 0);
         while at < range.end {
             let token = source[at];
+            match token.text {
+                "/" | "|" => steps += 1,
+                "." => steps = 0,
+                "," => self.copies += steps,
+                _ => {}
+            }
+            if self.copies > MAX_COPIES {
+                let message =
+                    format!("lists of objects repeat more than the limit of {MAX_COPIES} steps of paths");
+                return Err(source.error(at, message));
+            }
             at = match token.kind {
                 Kind::Symbol if is_group && token.is("{") => self.group(at)?,
                 Kind::Symbol

@@ -139,6 +139,13 @@ fn a_column_may_read_an_earlier_aggregate() {
 }
 
 #[test]
+fn a_path_is_repeated_for_each_object_up_to_the_limit() {
+    let repeated = |n| format!("ASK {{ ?s {} {} }}", vec!["a*"; n].join("/"), vec!["()"; n].join(","));
+    assert!(parse_query(&repeated(160), None).is_ok());
+    assert!(parse_query(&repeated(20_000), None).unwrap_err().to_string().contains("100000 steps of paths"));
+}
+
+#[test]
 fn nesting_is_linear_up_to_the_limit_and_refused_past_it() {
     for (open, close) in
         [("REPLACE(", ",'a','b')"), ("SUBSTR(", ",1)"), ("REGEX(", ",'a')"), ("!(", ")"), ("(", ")")]

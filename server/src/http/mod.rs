@@ -44,7 +44,7 @@ pub fn serve(app: App, socket: TcpListener, stop: &AtomicBool, grace: Duration) 
         let peers = listener.patrol();
         app.metrics.connections.store(peers.len(), Relaxed);
         peers.iter().for_each(|peer| app.admission.watch(peer, overdue.is_some()));
-        resting = if peers.iter().all(|peer| peer.has_rested_for(TICK)) { resting + 1 } else { 0 };
+        resting = if listener.was_busy() { 0 } else { resting + 1 };
         if resting == RESTING_TICKS {
             crate::system::release_memory();
             resting = 0;

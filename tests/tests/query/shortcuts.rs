@@ -18,7 +18,14 @@ fn distinct_is_left_out_only_where_no_rows_can_repeat() {
             .map(|_| format!("{} {} {} . ", place(&nodes), place(&[":n0", ":n1", "?p", "?b"]), place(&nodes)))
             .collect();
         let body = body
-            + place(&["", "", "FILTER(?a != :n1)", "FILTER(?c != :n1)", "FILTER(?a IN (:n1, :n1, :n2))"]);
+            + place(&[
+                "",
+                "",
+                "FILTER(RAND() < 2)",
+                "FILTER(?a != :n1)",
+                "FILTER(?c != :n1)",
+                "FILTER(?a IN (:n1, :n1, :n2))",
+            ]);
         let all = rows(&store, &format!("SELECT ?a ?b {{ {body} }}"));
         let mut groups = BTreeMap::<_, (BTreeSet<_>, usize)>::new();
         for (a, b) in all.iter().filter_map(|row| row.split_once('\t')) {

@@ -4,7 +4,7 @@
 
 use std::io::{self, IoSlice};
 use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Weak};
 use std::thread;
@@ -39,6 +39,8 @@ pub struct Listener {
     client_timeout: Duration,
     peers: Mutex<Vec<Arc<Peer>>>,
     accepting: AtomicUsize,
+    /// Whether a request has ended since [`was_busy`](Self::was_busy) last looked.
+    answered: AtomicBool,
     draining: AtomicBool,
 }
 
@@ -57,9 +59,17 @@ impl Listener {
             let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
             let _ = rustix::net::listen(&socket, 1024);
         }
-        let (peers, accepting, draining) = Default::default();
-        let listener =
-            Arc::new(Self { socket, service, max_connections, client_timeout, peers, accepting, draining });
+        let (peers, accepting, answered, draining) = Default::default();
+        let listener = Arc::new(Self {
+            socket,
+            service,
+            max_connections,
+            client_timeout,
+            peers,
+            accepting,
+            answered,
+            draining,
+        });
         listener.add_thread().map(|()| listener)
     }
 
@@ -109,6 +119,7 @@ impl Listener {
                 service.answer(&mut exchange);
                 broken = exchange.broken;
                 peer.end_request();
+                self.answered.store(true, Relaxed);
             }
             self.peers.lock().retain(|other| !Arc::ptr_eq(other, &peer));
         } else {
@@ -144,6 +155,11 @@ impl Listener {
             }
         }
         peers
+    }
+
+    /// Whether a request was in progress at any time since the last call.
+    pub fn was_busy(&self) -> bool {
+        self.answered.swap(false, Relaxed) || self.peers.lock().iter().any(|peer| peer.idle_since().is_none())
     }
 
     /// From now on, takes no new connection and closes each one when it is idle.

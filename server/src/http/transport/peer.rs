@@ -69,10 +69,6 @@ impl Peer {
         self.state.lock().idle_since
     }
 
-    pub fn has_rested_for(&self, time: Duration) -> bool {
-        self.idle_since().is_some_and(|since| since.elapsed() >= time)
-    }
-
     pub(super) fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
         self.wait(Shutdown::Read, || self.reader.read(&self.socket, buffer))
     }
