@@ -13,7 +13,7 @@ use ternion_hypertrie::{Edges, Key};
 use super::leaf::enum_value;
 use super::operands::Operands;
 use super::response::Outcome;
-use crate::dictionary::TermKind;
+use super::search::with_text;
 use crate::expression::{Number, Value};
 use crate::graphql::plan::{Condition, ConditionId};
 use crate::id::{INTEGERS, integer_key};
@@ -70,17 +70,12 @@ impl Operands<'_> {
                 let typed =
                     self.terms.text(term.into()).map_or(oxrdf::vocab::xsd::INTEGER.as_str(), |view| view.tag);
                 let by_value = Value::parse(text, typed).and_then(|other| value()?.compare(other)?);
-                test(by_value.unwrap_or_else(|| self.with_text(term, |own| own.cmp(text))))
+                test(by_value.unwrap_or_else(|| with_text(self.terms, term, |own| own.cmp(text))))
             }
             Condition::Compares(other, test) => {
                 number().and_then(|number| number.partial_cmp(&other.as_f64()?)).is_some_and(test)
             }
-            Condition::Contains(needle) => {
-                self.with_text(term, |text| needle.find(text.as_bytes()).is_some())
-            }
-            Condition::StartsWith(start) => self.with_text(term, |text| text.starts_with(start)),
-            Condition::EndsWith(end) => self.with_text(term, |text| text.ends_with(end)),
-            Condition::Matches(regex) => self.with_text(term, |text| regex.is_match(text)),
+            Condition::Text(pattern) => pattern.matches(self.terms, term),
         })
     }
 
@@ -109,18 +104,6 @@ impl Operands<'_> {
             }
             Condition::Not(inner) => self.follows_links(*inner),
             other => matches!(other, Condition::Linked(..)),
-        }
-    }
-
-    /// Applies `test` to a term as a response spells it.
-    #[inline]
-    fn with_text<T>(&self, term: Key, test: impl FnOnce(&str) -> T) -> T {
-        let mut digits = String::new();
-        let view = self.terms.view(term.into(), &mut digits);
-        match view.kind {
-            TermKind::Iri => test(&[view.head, view.tail].concat()),
-            TermKind::Blank => test(&["_:", view.tail].concat()),
-            _ => test(view.tail),
         }
     }
 
@@ -215,7 +198,11 @@ impl Operands<'_> {
         };
         match known {
             Some(known) => known.iter().copied().try_for_each(test)?,
-            None if unknown / 2 <= effort => {
+            None if unknown / 2 > effort => return Ok(None),
+            None if let Condition::Text(pattern) = &self.plan.conditions[id] => {
+                return Ok(Some(pattern.search(&self.context, ends)?));
+            }
+            None => {
                 for block in ends.blocks() {
                     let keys = &block.keys()[..unknown.min(block.keys().len())];
                     keys.iter().copied().try_for_each(&mut test)?;
@@ -225,7 +212,6 @@ impl Operands<'_> {
                     }
                 }
             }
-            None => return Ok(None),
         }
         Ok(Some(passing))
     }

@@ -8,6 +8,7 @@ mod introspection;
 mod leaf;
 mod operands;
 mod response;
+mod search;
 mod selection;
 
 use std::io::Write;
@@ -38,7 +39,7 @@ impl Snapshot {
         self.guard(|| {
             let budget = options.budget();
             let terms = Terms::new(self.dictionary(), &budget);
-            let operands = Operands::new(query, self.graphql_graph(options)?, &terms);
+            let operands = Operands::new(query, self.graphql_graph(options)?, &terms, options);
             let mut executor = Executor {
                 operands: &operands,
                 response: Response::new(&mut out, &budget),

@@ -9,6 +9,8 @@ use ternion_hypertrie::{Edges, Key, Node, NodeId};
 use super::condition::Knowledge;
 use super::response::Outcome;
 use crate::budget::Reservation;
+use crate::evaluation::QueryOptions;
+use crate::flow::Context;
 use crate::graphql::plan::{ClassId, LinkId, Plan};
 use crate::graphql::request::GraphQlQuery;
 use crate::graphql::schema::{Link, Schema};
@@ -24,6 +26,7 @@ pub(super) struct Operands<'o> {
     pub schema: &'o Schema,
     pub plan: &'o Plan,
     pub terms: &'o Terms<'o>,
+    pub context: Context<'o>,
     pub graph: Node<'o>,
     pub links: Vec<Slice<'o>>,
     /// The instances of each class.
@@ -36,7 +39,12 @@ pub(super) struct Operands<'o> {
 }
 
 impl<'o> Operands<'o> {
-    pub fn new(query: &'o GraphQlQuery, graph: Node<'o>, terms: &'o Terms<'o>) -> Self {
+    pub fn new(
+        query: &'o GraphQlQuery,
+        graph: Node<'o>,
+        terms: &'o Terms<'o>,
+        options: &QueryOptions,
+    ) -> Self {
         let fix = |node: Node<'o>, iri: NamedNodeRef| match terms.dictionary().find(iri.into()) {
             Some(key) => node.child(1, key),
             None => graph.space().node(NodeId::EMPTY),
@@ -50,6 +58,7 @@ impl<'o> Operands<'o> {
             schema: &query.schema,
             plan,
             terms,
+            context: Context::new(terms, terms.budget(), options.batch_size, options.threads),
             graph,
             links: plan.links.iter().map(slice).collect(),
             classes: plan.classes.iter().map(|class| fix(types, class.as_ref()).edges(0)).collect(),

@@ -6,7 +6,7 @@ use memchr::memmem::Finder;
 use serde_json::{Map, Value as Json};
 
 use super::fields::Planner;
-use super::{Condition, ConditionId, OrderKey, Selection};
+use super::{Condition, ConditionId, OrderKey, Pattern, Selection};
 use crate::expression::Regex;
 use crate::graphql::schema::{BOOLEAN, Edge, FLOAT, Field, INT, Input, Kind, Role, Source, TypeId};
 
@@ -140,10 +140,10 @@ impl<'s> Planner<'s, '_> {
                 "lte" => compares(Ordering::is_le),
                 "gt" => compares(Ordering::is_gt),
                 "gte" => compares(Ordering::is_ge),
-                "contains" => Condition::Contains(Box::new(Finder::new(text).into_owned())),
-                "startsWith" => Condition::StartsWith(text.into()),
-                "endsWith" => Condition::EndsWith(text.into()),
-                "matches" => Condition::Matches(self.regex(text)?),
+                "contains" => Condition::Text(Pattern::Contains(Box::new(Finder::new(text).into_owned()))),
+                "startsWith" => Condition::Text(Pattern::StartsWith(text.into())),
+                "endsWith" => Condition::Text(Pattern::EndsWith(text.into())),
+                "matches" => Condition::Text(Pattern::Matches(self.regex(text)?)),
                 _ => continue,
             };
             tests.push(self.add(test));

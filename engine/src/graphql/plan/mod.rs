@@ -120,6 +120,10 @@ pub(super) enum Condition {
     Members(TypeId, Vec<String>),
     /// How it compares to a number or a string.
     Compares(Json, fn(Ordering) -> bool),
+    Text(Pattern),
+}
+
+pub(super) enum Pattern {
     Contains(Box<Finder<'static>>),
     StartsWith(String),
     EndsWith(String),

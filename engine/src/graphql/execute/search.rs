@@ -1,0 +1,52 @@
+//! Conditions on the text of a term, and the search for the terms that pass one. A long search uses the idle cores.
+
+use parking_lot::Mutex;
+use ternion_hypertrie::{Edges, Key};
+
+use crate::dictionary::TermKind;
+use crate::error::Result;
+use crate::flow::{Context, Running, caught};
+use crate::graphql::plan::Pattern;
+use crate::terms::Terms;
+
+/// Applies `test` to a term as a response spells it.
+#[inline]
+pub(super) fn with_text<T>(terms: &Terms, term: Key, test: impl FnOnce(&str) -> T) -> T {
+    let mut digits = String::new();
+    let view = terms.view(term.into(), &mut digits);
+    match view.kind {
+        TermKind::Iri => test(&[view.head, view.tail].concat()),
+        TermKind::Blank => test(&["_:", view.tail].concat()),
+        _ => test(view.tail),
+    }
+}
+
+impl Pattern {
+    #[inline]
+    pub(super) fn matches(&self, terms: &Terms, term: Key) -> bool {
+        with_text(terms, term, |text| match self {
+            Self::Contains(needle) => needle.find(text.as_bytes()).is_some(),
+            Self::StartsWith(start) => text.starts_with(start),
+            Self::EndsWith(end) => text.ends_with(end),
+            Self::Matches(regex) => regex.is_match(text),
+        })
+    }
+
+    /// Those of the keys that match, in any order.
+    pub(super) fn search(&self, context: &Context, keys: &Edges) -> Result<Vec<Key>> {
+        let (found, _running) = (Mutex::new(Vec::new()), Running::start());
+        caught(context.drive_ranges(keys.len(), context.batch_size, |mut ranks| {
+            while !ranks.is_empty() {
+                let block = keys.block(ranks.start);
+                let keys = &block.keys()[..block.keys().len().min(ranks.len())];
+                let matching = context.terms.warming(keys, |&key| key.into());
+                let mut matches = Vec::<Key>::new();
+                matching.for_each(|&key| matches.extend(self.matches(context.terms, key).then_some(key)));
+                found.lock().append(&mut matches);
+                ranks.start += keys.len();
+            }
+            Ok(())
+        }))?;
+        Ok(found.into_inner())
+    }
+}
