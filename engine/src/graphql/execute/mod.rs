@@ -10,6 +10,7 @@ mod operands;
 mod response;
 mod search;
 mod selection;
+mod warm;
 
 use std::io::Write;
 use std::sync::atomic::Ordering::Relaxed;
@@ -19,6 +20,7 @@ use ternion_hypertrie::Key;
 use self::introspection::Meta;
 use self::operands::Operands;
 use self::response::{Outcome, Response, Stop};
+use self::warm::TOGETHER;
 use super::plan::{Action, Field, Item, ObjectId, Selection};
 use super::request::GraphQlQuery;
 use crate::error::Result;
@@ -154,15 +156,30 @@ impl<'e> Executor<'e> {
         let (operands, mut index) = (self.operands, 0usize);
         let fallible = operands.plan.is_fallible(item);
         self.response.text.push(b'[');
-        operands.page(selection, node, &mut |value| {
-            self.response.text.extend((index > 0).then_some(b','));
-            let errors = self.response.errors();
+        let mut write = |this: &mut Self, value: Key| {
+            this.response.text.extend((index > 0).then_some(b','));
+            let errors = this.response.errors();
             let write = |this: &mut Self| this.item(field, item, value);
-            let outcome = if required { write(self) } else { self.nullable(fallible, write) };
-            self.response.locate(errors, || index.into());
+            let outcome = if required { write(this) } else { this.nullable(fallible, write) };
+            this.response.locate(errors, || index.into());
             index += 1;
-            outcome.and_then(|()| self.response.pass_on())
+            outcome.and_then(|()| this.response.pass_on())
+        };
+        let mut waiting = Vec::new();
+        operands.page(selection, node, &mut |value| {
+            // What a short response reads is likely to be in the cache.
+            if !self.response.is_long() {
+                return write(self, value);
+            }
+            waiting.push(value);
+            if waiting.len() < TOGETHER {
+                return Ok(());
+            }
+            operands.warm(item, &waiting);
+            waiting.drain(..).try_for_each(|value| write(self, value))
         })?;
+        operands.warm(item, &waiting);
+        waiting.into_iter().try_for_each(|value| write(self, value))?;
         self.response.put("]")
     }
 

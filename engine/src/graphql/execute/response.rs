@@ -42,6 +42,8 @@ pub(super) struct Response<'r> {
     budget: &'r Budget,
     /// The length of `text` at which to look at it next.
     threshold: usize,
+    /// How often it was looked at.
+    drains: usize,
     /// Where the outermost held value starts, and whether some of its text was thrown away.
     held: Option<(usize, bool)>,
     listed: Vec<Entry>,
@@ -90,6 +92,7 @@ impl<'r> Response<'r> {
             out,
             budget,
             threshold: CHUNK,
+            drains: 0,
             held: None,
             listed,
             error_count: 0,
@@ -147,7 +150,14 @@ impl<'r> Response<'r> {
         if self.text.len() < self.threshold { Ok(()) } else { self.drain() }
     }
 
+    /// Whether about a megabyte has been written. Once true, it stays so.
+    #[inline]
+    pub fn is_long(&self) -> bool {
+        self.drains > 4
+    }
+
     fn drain(&mut self) -> Outcome {
+        self.drains += 1;
         self.budget.check()?;
         match &mut self.held {
             Some((start, dropped)) if *dropped || self.text.len() - *start > HELD => {

@@ -138,6 +138,25 @@ fn a_page_of_a_long_list_is_part_of_its_full_order() {
 }
 
 #[test]
+fn lists_are_the_same_early_and_late_in_a_long_response() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let person = |number| {
+        let knows: String =
+            (0..random.u8(..150)).map(|_| format!(":knows :p{};", random.u8(..200))).collect();
+        format!(":p{number} a :Person; {knows} :fname '{}' .", "n".repeat(random.usize(..200)))
+    };
+    let (store, schema) =
+        (crate::store_of(&(0..200).map(person).collect::<String>()), GraphQlSchema::parse(SCHEMA).unwrap());
+    let page = |offset: usize, limit: usize| {
+        let query = format!("{{ people(offset: {offset}, limit: {limit}) {{ knows {{ id fname }} }} }}");
+        respond(&store, &schema, &query)["data"]["people"].take()
+    };
+    let all = page(0, 200);
+    assert!(all.to_string().len() > 1_500_000);
+    (0..200).for_each(|offset| assert_eq!(page(offset, 1)[0], all[offset]));
+}
+
+#[test]
 fn data_that_breaks_the_schema_gives_nulls_and_located_errors() {
     let data = r#":a a :Person; :fname "A", "B"; :age "old"; :pet :rock; :knows :b."#;
     let found = answer(data, "{\r\n\tpeople { fname age pets { __typename } knows { lname } } }");
