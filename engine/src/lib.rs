@@ -16,46 +16,28 @@
 //! # Ok::<(), ternion::Error>(())
 //! ```
 
-mod algebra;
-mod batch;
-mod bitset;
-mod budget;
-mod dataset;
-mod dictionary;
-mod einsum;
-mod error;
-mod evaluation;
-mod explanation;
-mod expression;
-mod flow;
+mod api;
+mod base;
+mod execution;
+mod formats;
 mod graphql;
-mod id;
-mod load;
-mod output;
-mod path;
-mod plan;
-mod procedure;
-mod query;
-mod recent;
-mod remote;
-mod shex;
-mod store;
-mod syntax;
-mod terms;
-mod update;
+mod language;
+mod storage;
 
-pub use budget::{Cancellation, MemoryPool};
-pub use einsum::Order;
-pub use error::{Error, Result, SyntaxError};
-pub use evaluation::QueryOptions;
-pub use explanation::Explanation;
-pub use graphql::{DerivedGraphQlSchema, GraphQlErrors, GraphQlQuery, GraphQlRequest, GraphQlSchema};
-pub use load::{DataFormat, LoadOptions, LoadReport, Loader, decode_text, decode_text_as, file_iri};
-pub use output::ResultFormat;
+pub use api::{
+    DerivedGraphQlSchema, Query, QueryForm, QueryResults, Snapshot, Solution, Solutions, Store, Transaction,
+    Triples, Update,
+};
+pub use base::budget::{Cancellation, MemoryPool};
+pub use base::error::{Error, Result, SyntaxError};
+pub use execution::explanation::Explanation;
+pub use execution::join::Order;
+pub use execution::options::QueryOptions;
+pub use execution::remote::{ApiPlan, RemoteAccess};
+pub use formats::read::{DataFormat, LoadOptions, LoadReport, Loader, decode_text, decode_text_as, file_iri};
+pub use formats::write::ResultFormat;
+pub use graphql::{GraphQlErrors, GraphQlQuery, GraphQlRequest, GraphQlSchema};
+pub use language::shex::ShexSchema;
 /// The types of RDF terms, triples and quads.
 pub use oxrdf as model;
-pub use query::{Query, QueryForm, QueryResults, Solution, Solutions, Triples};
-pub use remote::{ApiPlan, RemoteAccess};
-pub use shex::ShexSchema;
-pub use store::{Snapshot, Store, StoreInfo, Transaction};
-pub use update::Update;
+pub use storage::StoreInfo;

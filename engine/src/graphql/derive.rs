@@ -11,11 +11,12 @@ use oxrdf::vocab::rdf;
 use ternion_hypertrie::{Edges, Key, Node, NodeId};
 
 use super::request::GraphQlSchema;
-use crate::dictionary::TermKind;
-use crate::error::Result;
-use crate::expression::{Number, Value};
-use crate::terms::Terms;
-use crate::{QueryOptions, Snapshot};
+use crate::base::error::Result;
+use crate::execution::expression::{Number, Value};
+use crate::execution::options::QueryOptions;
+use crate::execution::query_terms::Terms;
+use crate::storage::Snapshot;
+use crate::storage::dictionary::TermKind;
 
 /// The largest classes and predicates are described, up to these numbers.
 const MAX_CLASSES: usize = 300;
@@ -24,15 +25,13 @@ const MAX_FIELDS: usize = 300;
 /// The type of a field is judged by about this many of its values.
 const SAMPLE: usize = 20_000;
 
-impl Snapshot {
-    /// A GraphQL schema for the default graph, derived from its classes and predicates. Print it to edit it.
-    pub fn graphql_schema(&self, options: &QueryOptions) -> Result<GraphQlSchema> {
-        let text = self.guard(|| {
-            let budget = options.budget();
-            Deriver::new(self.graphql_graph(options)?, &Terms::new(self.dictionary(), &budget)).write()
-        })?;
-        GraphQlSchema::parse(&text)
-    }
+pub(crate) fn derive_schema(snapshot: &Snapshot, options: &QueryOptions) -> Result<GraphQlSchema> {
+    let text = snapshot.guard(|| {
+        let budget = options.budget();
+        Deriver::new(super::execute::graph(snapshot, options)?, &Terms::new(snapshot.dictionary(), &budget))
+            .write()
+    })?;
+    GraphQlSchema::parse(&text)
 }
 
 /// A class or predicate, with its instances or pairs.

@@ -5,7 +5,7 @@ use std::fmt;
 use graphql_parser::Pos;
 use serde_json::{Value as Json, json};
 
-use crate::error::SyntaxError;
+use crate::base::error::SyntaxError;
 
 /// How many errors a response lists.
 pub(super) const MAX_ERRORS: usize = 100;

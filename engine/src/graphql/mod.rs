@@ -2,10 +2,11 @@
 //!
 //! A request is read by `text` and `tree`, checked by `validate` and turned by `plan` into a tree of operands that knows no
 //! store. `execute` slices a snapshot for each operand, and writes the response during the multi-way left join.
+//!
+//! It uses `formats` and the layers below that.
 
 mod coerce;
 mod derive;
-mod derived;
 mod errors;
 mod execute;
 mod merging;
@@ -16,6 +17,7 @@ mod text;
 mod tree;
 mod validate;
 
-pub use self::derived::DerivedGraphQlSchema;
+pub(crate) use self::derive::derive_schema;
 pub use self::errors::GraphQlErrors;
+pub(crate) use self::execute::respond;
 pub use self::request::{GraphQlQuery, GraphQlRequest, GraphQlSchema};

@@ -12,7 +12,7 @@ use super::plan::Plan;
 use super::schema::Schema;
 use super::tree::Tree;
 use super::validate::{self, Operation};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// A GraphQL schema whose types and fields are mapped to classes and predicates. A clone is cheap.
 ///
@@ -49,7 +49,18 @@ pub struct GraphQlQuery {
     pub(super) plan: Plan,
 }
 
+impl GraphQlQuery {
+    pub(crate) fn introspects(&self) -> bool {
+        self.plan.introspects()
+    }
+}
+
 impl GraphQlSchema {
+    /// Whether a response under this schema has had a field error.
+    pub(crate) fn has_misfitted(&self) -> bool {
+        self.0.misfit.load(std::sync::atomic::Ordering::Relaxed)
+    }
+
     /// Reads a schema in GraphQL's definition language. Any fault in it is an [`Error::Syntax`].
     pub fn parse(text: &str) -> Result<Self> {
         Ok(Self(Arc::new(Schema::parse(text)?)))

@@ -7,7 +7,7 @@ use graphql_parser::{Pos, schema};
 use hashbrown::HashSet;
 
 use super::errors::{Entry, Fault};
-use crate::error::SyntaxError;
+use crate::base::error::SyntaxError;
 
 /// How deeply brackets may nest, which is the limit of `graphql-parser`, and fields too.
 pub(super) const MAX_DEPTH: usize = 50;

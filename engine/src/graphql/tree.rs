@@ -9,8 +9,8 @@ use graphql_parser::query::{
 };
 
 use super::text::Text;
-use crate::error::SyntaxError;
-use crate::recent::Recent;
+use crate::base::error::SyntaxError;
+use crate::base::recent::Recent;
 
 pub(super) struct Tree<'t> {
     pub text: Text<'t>,

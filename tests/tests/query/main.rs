@@ -1,6 +1,7 @@
 //! SPARQL queries through the library: conformance, random queries, long input and a real workload.
 
 mod graphql;
+mod layers;
 mod long_input;
 mod procedure;
 mod random;

@@ -14,9 +14,9 @@ use super::leaf::enum_value;
 use super::operands::Operands;
 use super::response::Outcome;
 use super::search::with_text;
-use crate::expression::{Number, Value};
+use crate::base::id::{INTEGERS, integer_key};
+use crate::execution::expression::{Number, Value};
 use crate::graphql::plan::{Condition, ConditionId};
-use crate::id::{INTEGERS, integer_key};
 
 /// What a query has found out about one condition.
 #[derive(Default)]

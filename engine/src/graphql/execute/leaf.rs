@@ -4,11 +4,11 @@ use ternion_hypertrie::Key;
 
 use super::Executor;
 use super::response::Outcome;
-use crate::dictionary::{TermKind, TermView};
-use crate::expression::{Number, Value};
+use crate::execution::expression::{Number, Value};
+use crate::formats::write::write_json_text;
 use crate::graphql::plan::Field;
 use crate::graphql::schema::{BOOLEAN, FLOAT, ID, INT, Kind, STRING, TypeDef, TypeId};
-use crate::output::write_json_text;
+use crate::storage::dictionary::{TermKind, TermView};
 
 /// The value that has this IRI, or else the one that is named by this text or by this IRI's last part.
 pub(super) fn enum_value<'t>(ty: &'t TypeDef, term: TermView) -> Option<&'t String> {

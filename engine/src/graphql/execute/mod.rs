@@ -23,45 +23,41 @@ use self::response::{Outcome, Response, Stop};
 use self::warm::TOGETHER;
 use super::plan::{Action, Field, Item, ObjectId, Selection};
 use super::request::GraphQlQuery;
-use crate::error::Result;
-use crate::expression::{Number, compare};
-use crate::terms::Terms;
-use crate::{QueryOptions, Snapshot};
+use crate::base::error::Result;
+use crate::execution::expression::{Number, compare};
+use crate::execution::options::QueryOptions;
+use crate::execution::query_terms::Terms;
+use crate::storage::Snapshot;
 
-impl Snapshot {
-    /// Writes the JSON response to a GraphQL query on the default graph, and returns its number of field errors.
-    ///
-    /// If the work exceeds the time or memory that `options` allow, this fails, and the response is cut short.
-    pub fn write_graphql(
-        &self,
-        query: &GraphQlQuery,
-        options: &QueryOptions,
-        mut out: impl Write,
-    ) -> Result<usize> {
-        self.guard(|| {
-            let budget = options.budget();
-            let terms = Terms::new(self.dictionary(), &budget);
-            let operands = Operands::new(query, self.graphql_graph(options)?, &terms, options);
-            let mut executor = Executor {
-                operands: &operands,
-                response: Response::new(&mut out, &budget),
-                digits: String::new(),
-            };
-            let root = query.plan.root;
-            let outcome = executor.nullable(query.plan.objects[root].fallible, |this| {
-                this.object(root, Subject::Node(Key::MAX))
-            });
-            executor.response.finish(outcome).inspect(|&errors| {
-                if errors > 0 {
-                    query.schema.misfit.store(true, Relaxed);
-                }
-            })
+/// Writes the response, and returns its number of field errors.
+pub(crate) fn respond(
+    snapshot: &Snapshot,
+    query: &GraphQlQuery,
+    options: &QueryOptions,
+    out: &mut dyn Write,
+) -> Result<usize> {
+    snapshot.guard(|| {
+        let budget = options.budget();
+        let terms = Terms::new(snapshot.dictionary(), &budget);
+        let operands = Operands::new(query, graph(snapshot, options)?, &terms, options);
+        let mut executor =
+            Executor { operands: &operands, response: Response::new(out, &budget), digits: String::new() };
+        let root = query.plan.root;
+        let outcome = executor
+            .nullable(query.plan.objects[root].fallible, |this| this.object(root, Subject::Node(Key::MAX)));
+        executor.response.finish(outcome).inspect(|&errors| {
+            if errors > 0 {
+                query.schema.misfit.store(true, Relaxed);
+            }
         })
-    }
+    })
+}
 
-    pub(super) fn graphql_graph(&self, options: &QueryOptions) -> Result<ternion_hypertrie::Node<'_>> {
-        if options.union_default_graph { self.union_graph() } else { Ok(self.default_graph()) }
-    }
+pub(super) fn graph<'s>(
+    snapshot: &'s Snapshot,
+    options: &QueryOptions,
+) -> Result<ternion_hypertrie::Node<'s>> {
+    if options.union_default_graph { snapshot.union_graph() } else { Ok(snapshot.default_graph()) }
 }
 
 /// What the fields of an object are read from.

@@ -8,13 +8,13 @@ use ternion_hypertrie::{Edges, Key, Node, NodeId};
 
 use super::condition::Knowledge;
 use super::response::Outcome;
-use crate::budget::Reservation;
-use crate::evaluation::QueryOptions;
-use crate::flow::Context;
+use crate::base::budget::Reservation;
+use crate::execution::dataflow::Context;
+use crate::execution::options::QueryOptions;
+use crate::execution::query_terms::Terms;
 use crate::graphql::plan::{ClassId, LinkId, Plan};
 use crate::graphql::request::GraphQlQuery;
 use crate::graphql::schema::{Link, Schema};
-use crate::terms::Terms;
 
 /// The slice of a predicate, entered from either end.
 pub(super) struct Slice<'o> {

@@ -10,11 +10,11 @@ use std::ops::Range;
 use serde_json::Value as Json;
 use ternion_hypertrie::Key;
 
-use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
+use crate::formats::write::{CHUNK, LATER_CHUNK, write_failed, write_json_string};
 use crate::graphql::errors::{Entry, MAX_ERRORS};
 use crate::graphql::plan::{Field, ObjectId};
-use crate::output::{CHUNK, LATER_CHUNK, write_failed, write_json_string};
 
 /// The most text that is held.
 const HELD: usize = 2 << 20;

@@ -3,11 +3,11 @@
 use parking_lot::Mutex;
 use ternion_hypertrie::{Edges, Key};
 
-use crate::dictionary::TermKind;
-use crate::error::Result;
-use crate::flow::{Context, Running, caught};
+use crate::base::error::Result;
+use crate::execution::dataflow::{Context, Running, caught};
+use crate::execution::query_terms::Terms;
 use crate::graphql::plan::Pattern;
-use crate::terms::Terms;
+use crate::storage::dictionary::TermKind;
 
 /// Applies `test` to a term as a response spells it.
 #[inline]

@@ -6,11 +6,11 @@ use ternion_hypertrie::{Edges, Key};
 
 use super::operands::Operands;
 use super::response::{Outcome, Stop};
-use crate::budget::Reservation;
-use crate::dictionary::TermKind;
-use crate::expression::{SortKey, language_matches};
+use crate::base::budget::Reservation;
+use crate::base::id::Id;
+use crate::execution::expression::{SortKey, language_matches};
 use crate::graphql::plan::{ClassId, OrderKey, Selection};
-use crate::id::Id;
+use crate::storage::dictionary::TermKind;
 
 /// A value after its sort key.
 type Ranked<'t> = (Option<SortKey<'t>>, Key);

@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 
 use super::fields::Planner;
 use super::{Condition, ConditionId, OrderKey, Pattern, Selection};
-use crate::expression::Regex;
+use crate::execution::expression::Regex;
 use crate::graphql::schema::{BOOLEAN, Edge, FLOAT, Field, INT, Input, Kind, Role, Source, TypeId};
 
 type Result<T> = std::result::Result<T, String>;

@@ -13,7 +13,7 @@ use oxrdf::NamedNode;
 use serde_json::Value as Json;
 
 use super::schema::{Link, TypeId};
-use crate::expression::Regex;
+use crate::execution::expression::Regex;
 
 /// Indices into the tables of a [`Plan`].
 pub(super) type ObjectId = usize;

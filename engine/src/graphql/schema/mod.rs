@@ -16,7 +16,7 @@ use graphql_parser::schema::DirectiveLocation;
 use hashbrown::HashMap;
 use oxrdf::NamedNode;
 
-use crate::error::SyntaxError;
+use crate::base::error::SyntaxError;
 
 /// An index into [`Schema::types`].
 pub(super) type TypeId = usize;

@@ -1,0 +1,69 @@
+//! Keeps a derived schema in step with a store that changes, without deriving it after every commit.
+
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::Snapshot;
+use crate::base::error::Result;
+use crate::execution::options::QueryOptions;
+use crate::graphql::{GraphQlErrors, GraphQlQuery, GraphQlRequest, GraphQlSchema};
+
+/// Up to this many triples, deriving is cheap enough to follow each commit.
+const SMALL: u64 = 100_000;
+
+/// The derived schema of one store, for a server to share between its requests.
+///
+/// Deriving takes time linear in the data. So in a store of over 100,000 triples a schema outlives commits,
+/// until it refuses a request, is introspected, or has given a field error.
+#[derive(Debug, Default)]
+pub struct DerivedGraphQlSchema {
+    /// With the version of the snapshot that it describes.
+    last: Mutex<Option<(u64, GraphQlSchema)>>,
+    /// Held while deriving, so that concurrent requests share the work.
+    deriving: Mutex<()>,
+}
+
+impl DerivedGraphQlSchema {
+    /// Nothing is derived until it is asked for.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The schema of `snapshot`, or of a later one.
+    pub fn current(&self, snapshot: &Snapshot, options: &QueryOptions) -> Result<GraphQlSchema> {
+        let known = || self.last.lock().clone().filter(|(version, _)| *version >= snapshot.version());
+        if let Some((_, schema)) = known() {
+            return Ok(schema);
+        }
+        let budget = options.budget();
+        let _turn = loop {
+            match self.deriving.try_lock_for(Duration::from_millis(20)) {
+                Some(turn) => break turn,
+                None => budget.check()?,
+            }
+        };
+        if let Some((_, schema)) = known() {
+            return Ok(schema);
+        }
+        let schema = snapshot.graphql_schema(options)?;
+        *self.last.lock() = Some((snapshot.version(), schema.clone()));
+        Ok(schema)
+    }
+
+    /// Prepares a request for `snapshot`. The outer error is a failure to derive the schema.
+    pub fn prepare(
+        &self,
+        snapshot: &Snapshot,
+        options: &QueryOptions,
+        request: &GraphQlRequest,
+    ) -> Result<Result<GraphQlQuery, GraphQlErrors>> {
+        let outdated = self.last.lock().clone().filter(|(version, schema)| {
+            *version < snapshot.version() && snapshot.len() > SMALL && !schema.has_misfitted()
+        });
+        match outdated.and_then(|(_, schema)| schema.prepare(request).ok()) {
+            Some(query) if !query.introspects() => Ok(Ok(query)),
+            _ => Ok(self.current(snapshot, options)?.prepare(request)),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! A parsed query.
+
+use std::sync::Arc;
+
+use crate::base::error::Result;
+use crate::execution::run::prepare;
+use crate::language::algebra::Form;
+use crate::language::procedure::{self, Procedure};
+
+/// A parsed query or procedure, which can run any number of times, on any store and with any parameters.
+///
+/// ```
+/// use ternion::model::Literal;
+/// use ternion::{Query, QueryOptions, QueryResults, Store};
+///
+/// let query = Query::parse("ASK { FILTER(?n > 2) }")?;
+/// let options = QueryOptions::new().bind("n", Literal::from(3));
+/// assert!(matches!(Store::new().snapshot().query(&query, &options)?, QueryResults::Boolean(true)));
+/// # Ok::<(), ternion::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Query(pub(super) Arc<Procedure>);
+
+/// What kind of answer a query has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum QueryForm {
+    /// Solutions.
+    Select,
+    /// Yes or no.
+    Ask,
+    /// Triples made from a template.
+    Construct,
+    /// The triples about some resources.
+    Describe,
+}
+
+impl Query {
+    /// Parses a query.
+    ///
+    /// # Errors
+    /// [`Error::Syntax`](crate::Error::Syntax) with the place and the cause, or [`Error::Invalid`](crate::Error::Invalid) for an unknown function.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::new(text, None)
+    }
+
+    /// Parses a query whose relative IRIs resolve against `base`.
+    ///
+    /// # Errors
+    /// As for [`parse`](Self::parse), and if `base` is no absolute IRI.
+    pub fn parse_with_base(text: &str, base: &str) -> Result<Self> {
+        Self::new(text, Some(base))
+    }
+
+    fn new(text: &str, base: Option<&str>) -> Result<Self> {
+        Ok(Self(Arc::new(procedure::parse(text, base, prepare)?)))
+    }
+
+    /// What kind of answer the query has.
+    pub fn form(&self) -> QueryForm {
+        match self.0.result.form {
+            Form::Select => QueryForm::Select,
+            Form::Ask => QueryForm::Ask,
+            Form::Construct(_) => QueryForm::Construct,
+            Form::Describe(_) => QueryForm::Describe,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Answers as iterators of terms.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::thread::{self, JoinHandle};
+
+use oxrdf::{NamedOrBlankNode, Term, Triple, Variable};
+
+use super::{Query, Snapshot};
+use crate::base::budget::Cancellation;
+use crate::base::error::{Error, Result};
+use crate::base::id::Id;
+use crate::execution::options::QueryOptions;
+use crate::execution::run::Evaluation;
+
+/// The answer to a query.
+#[derive(Debug)]
+pub enum QueryResults {
+    /// Of SELECT.
+    Solutions(Solutions),
+    /// Of ASK.
+    Boolean(bool),
+    /// Of CONSTRUCT and DESCRIBE.
+    Graph(Triples),
+}
+
+/// The values of the selected variables in one solution.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Solution {
+    variables: Arc<[Variable]>,
+    values: Box<[Option<Term>]>,
+}
+
+impl Solution {
+    /// The value of the variable `name` (without `?`), if it is selected and bound.
+    pub fn get(&self, name: &str) -> Option<&Term> {
+        self.values[self.variables.iter().position(|variable| variable.as_str() == name)?].as_ref()
+    }
+
+    /// The bound variables with their values, in the order of selection.
+    pub fn iter(&self) -> impl Iterator<Item = (&Variable, &Term)> {
+        self.variables
+            .iter()
+            .zip(&self.values)
+            .filter_map(|(variable, value)| Some((variable, value.as_ref()?)))
+    }
+
+    /// A value or `None` for each of [`Solutions::variables`].
+    pub fn values(&self) -> &[Option<Term>] {
+        &self.values
+    }
+}
+
+/// The solutions of a SELECT query. An error is the last item.
+#[derive(Debug)]
+pub struct Solutions {
+    variables: Arc<[Variable]>,
+    stream: Stream<Solution>,
+}
+
+impl Solutions {
+    /// The selected variables.
+    pub fn variables(&self) -> &[Variable] {
+        &self.variables
+    }
+}
+
+impl Iterator for Solutions {
+    type Item = Result<Solution>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.stream.next()
+    }
+}
+
+/// The triples of a CONSTRUCT or DESCRIBE query, each once. An error is the last item.
+#[derive(Debug)]
+pub struct Triples(Stream<Triple>);
+
+impl Iterator for Triples {
+    type Item = Result<Triple>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next()
+    }
+}
+
+pub(super) fn solutions(snapshot: &Snapshot, query: &Query, options: &QueryOptions) -> Result<Solutions> {
+    let variables: Arc<[Variable]> =
+        query.0.result.columns().iter().map(|(_, name)| Variable::new_unchecked(*name)).collect();
+    let names = Arc::clone(&variables);
+    let stream = Stream::start(snapshot, query, options, move |evaluation, send| {
+        evaluation.rows(true, &|batch| {
+            let columns: Vec<_> =
+                evaluation.query.select.projection.iter().map(|&var| batch.filled(var)).collect();
+            let term = |id: Id| id.is_bound().then(|| evaluation.terms.term(id));
+            let values = |row: usize| columns.iter().map(|ids| term(ids[row])).collect();
+            send(
+                (0..batch.len())
+                    .map(|row| Solution { variables: Arc::clone(&names), values: values(row) })
+                    .collect(),
+            )
+        })
+    })?;
+    Ok(Solutions { variables, stream })
+}
+
+pub(super) fn triples(snapshot: &Snapshot, query: &Query, options: &QueryOptions) -> Result<Triples> {
+    let stream = Stream::start(snapshot, query, options, |evaluation, send| {
+        let triple = |ids: &[Id; 3]| {
+            let [subject, predicate, object] = ids.map(|id| evaluation.terms.term(id));
+            Some(Triple::new(
+                NamedOrBlankNode::try_from(subject).ok()?,
+                oxrdf::NamedNode::try_from(predicate).ok()?,
+                object,
+            ))
+        };
+        evaluation.triples(true, &|triples| send(triples.iter().filter_map(triple).collect()))
+    });
+    stream.map(Triples)
+}
+
+/// Items that a thread computes a few batches ahead.
+struct Stream<T> {
+    current: std::vec::IntoIter<T>,
+    batches: Receiver<Vec<T>>,
+    producer: Option<JoinHandle<Result<()>>>,
+    cancellation: Cancellation,
+}
+
+impl<T: Send + 'static> Stream<T> {
+    fn start(
+        snapshot: &Snapshot,
+        query: &Query,
+        options: &QueryOptions,
+        produce: impl FnOnce(&Evaluation, &(dyn Fn(Vec<T>) -> Result<()> + Sync)) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
+        let (cancellation, (sender, batches)) = (Cancellation::new(), sync_channel(2));
+        let (snapshot, query, options) =
+            (snapshot.clone(), query.clone(), options.clone().cancellation(cancellation.clone()));
+        let send = move |items| sender.send(items).map_err(|_| Error::Cancelled);
+        let producer = thread::Builder::new()
+            .name("ternion-query".into())
+            .spawn(move || snapshot.evaluate(&query, &options, None, |evaluation| produce(evaluation, &send)))
+            .map_err(|error| Error::io("starting a query's thread", error))?;
+        Ok(Self { current: Vec::new().into_iter(), batches, producer: Some(producer), cancellation })
+    }
+}
+
+impl<T> Stream<T> {
+    fn next(&mut self) -> Option<Result<T>> {
+        loop {
+            if let Some(item) = self.current.next() {
+                return Some(Ok(item));
+            }
+            let Ok(items) = self.batches.recv() else {
+                let outcome =
+                    self.producer.take()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+                return outcome.err().map(Err);
+            };
+            self.current = items.into_iter();
+        }
+    }
+}
+
+impl<T> Drop for Stream<T> {
+    fn drop(&mut self) {
+        self.cancellation.cancel();
+    }
+}
+
+impl<T> fmt::Debug for Stream<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}

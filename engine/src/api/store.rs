@@ -1,0 +1,208 @@
+//! The library's front door.
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use oxrdf::QuadRef;
+
+use super::{Query, QueryResults, Snapshot, Transaction, Update};
+use crate::base::budget::Budget;
+use crate::base::error::Result;
+use crate::execution::options::QueryOptions;
+use crate::formats::read::{LoadOptions, LoadReport, Loader};
+use crate::storage::{Database, StoreInfo};
+
+/// An RDF dataset, in memory or in a directory. Clones share it, and may be used from any thread.
+///
+/// There is one writer at a time. Each commit is atomic, and durable before it returns. Readers work on a
+/// [`Snapshot`], and neither wait for writers nor hold them up.
+///
+/// ```
+/// use ternion::{LoadOptions, Store};
+///
+/// # let directory = tempfile::tempdir()?;
+/// let store = Store::open(&directory)?;
+/// store.load_reader("<urn:ada> <urn:knows> <urn:bob> .".as_bytes(), &LoadOptions::new())?;
+/// drop(store);
+/// assert_eq!(Store::open_read_only(&directory)?.snapshot().len(), 1);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Database>);
+
+/// Opening.
+impl Store {
+    /// An empty store in memory.
+    pub fn new() -> Self {
+        Self::of(Database::new())
+    }
+
+    /// Opens the store in a directory for reading and writing, and creates it if the directory is missing or empty.
+    ///
+    /// Fails with [`Error::Locked`](crate::Error::Locked) if it is open for writing already. The time taken depends on the log of recent
+    /// commits, and not on the size of the store.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Database::open(path.as_ref()).map(Self::of)
+    }
+
+    /// Like [`open`](Self::open), but fails if there is no store yet.
+    pub fn open_existing(path: impl AsRef<Path>) -> Result<Self> {
+        Database::open_existing(path.as_ref()).map(Self::of)
+    }
+
+    /// Opens a store as it is now, even while another process writes to it. Later commits are not seen.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Database::open_read_only(path.as_ref()).map(Self::of)
+    }
+
+    pub(crate) fn of(database: Database) -> Self {
+        Self(Arc::new(database))
+    }
+
+    /// Whether it was opened by [`open_read_only`](Self::open_read_only).
+    pub fn is_read_only(&self) -> bool {
+        self.0.is_read_only()
+    }
+}
+
+/// Reading.
+impl Store {
+    /// The store as of its last commit.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot(self.0.snapshot())
+    }
+
+    /// Runs a query on the store as it is now, with the default options.
+    ///
+    /// ```
+    /// use ternion::{LoadOptions, QueryResults, Store};
+    ///
+    /// let store = Store::new();
+    /// store.load_reader(&b"<urn:ada> <urn:name> \"Ada\" ."[..], &LoadOptions::new())?;
+    /// let QueryResults::Solutions(mut solutions) = store.query("SELECT ?name { ?who <urn:name> ?name }")? else {
+    ///     unreachable!("SELECT gives solutions")
+    /// };
+    /// assert_eq!(solutions.next().unwrap()?.get("name").unwrap().to_string(), "\"Ada\"");
+    /// # Ok::<(), ternion::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of [`Query::parse`] and [`Snapshot::query`].
+    pub fn query(&self, text: &str) -> Result<QueryResults> {
+        self.snapshot().query(&Query::parse(text)?, &QueryOptions::new())
+    }
+}
+
+/// Writing.
+impl Store {
+    /// Starts a transaction, once the one before it has ended.
+    ///
+    /// A thread that holds a transaction must not write to the store in another way: it would wait for itself.
+    pub fn transaction(&self) -> Result<Transaction<'_>> {
+        self.0.begin(&Budget::default()).map(Transaction)
+    }
+
+    /// Commits one quad, and says whether it was new. For many, a [`transaction`](Self::transaction) is far faster.
+    pub fn insert<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
+        self.commit_one(|transaction| transaction.insert(quad))
+    }
+
+    /// Commits the removal of one quad, and says whether it was there.
+    pub fn remove<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
+        self.commit_one(|transaction| transaction.remove(quad))
+    }
+
+    fn commit_one(&self, change: impl FnOnce(&mut Transaction<'_>) -> Result<()>) -> Result<bool> {
+        let mut transaction = self.transaction()?;
+        let before = transaction.snapshot()?.len();
+        change(&mut transaction)?;
+        let changed = transaction.snapshot()?.len() != before;
+        transaction.commit().map(|()| changed)
+    }
+
+    /// Parses and commits a SPARQL Update request, with no limits.
+    pub fn update(&self, text: &str) -> Result<()> {
+        self.run_update(&Update::parse(text)?, &QueryOptions::new())
+    }
+
+    /// Commits an update: all of its operations, or on an error none.
+    ///
+    /// The options apply to its WHERE clauses and LOADs. The timeout includes the wait for other writers.
+    pub fn run_update(&self, update: &Update, options: &QueryOptions) -> Result<()> {
+        let budget = options.budget();
+        let mut documents = update.documents(options, &budget)?;
+        if let [document] = &mut documents[..]
+            && let Some(loader) = document.take()
+        {
+            return self.load(loader);
+        }
+        let mut writer = self.0.begin(&budget)?;
+        writer.edit(|draft| update.apply(draft, documents, options, &budget))?;
+        writer.commit()
+    }
+
+    /// Adds all that a loader has read, in one commit.
+    pub fn load(&self, loader: Loader) -> Result<()> {
+        self.0.load(loader.staged)
+    }
+
+    /// Adds one file in one commit; see [`Loader::read_file`].
+    pub fn load_file(&self, path: impl AsRef<Path>, options: &LoadOptions) -> Result<LoadReport> {
+        let mut loader = Loader::new();
+        let report = loader.read_file(path, options)?;
+        self.load(loader).map(|()| report)
+    }
+
+    /// Adds one document in one commit; see [`Loader::read`].
+    pub fn load_reader(&self, input: impl Read + Send, options: &LoadOptions) -> Result<LoadReport> {
+        let mut loader = Loader::new();
+        let report = loader.read(input, options)?;
+        self.load(loader).map(|()| report)
+    }
+}
+
+/// Looking after it.
+impl Store {
+    /// Rebuilds the store now, which empties the log and frees the space of removed triples and unused terms.
+    ///
+    /// This also happens by itself, in the background. Reads and writes go on meanwhile.
+    pub fn compact(&self) -> Result<()> {
+        self.0.compact()
+    }
+
+    /// The store's sizes, in constant time. Fails if damage to its files has been found.
+    pub fn info(&self) -> Result<StoreInfo> {
+        self.0.info()
+    }
+
+    /// Fails if damage to the store's files has been found. It does not look for any, and never waits.
+    pub fn health(&self) -> Result<()> {
+        self.0.health()
+    }
+
+    /// Verifies all checksums, the dictionary, and the invariants of every hypertrie. It reads the whole store.
+    pub fn check(&self) -> Result<()> {
+        self.0.check()
+    }
+
+    /// Copies the store, as of one commit, into a new directory. That is a store itself: to restore, open it.
+    ///
+    /// Writers may go on meanwhile, in this process or another. The copy is verified, and appears whole or not at all.
+    pub fn backup(&self, target: impl AsRef<Path>) -> Result<()> {
+        self.0.backup(target.as_ref())
+    }
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("path", &self.0.path()).field("len", &self.snapshot().len()).finish()
+    }
+}

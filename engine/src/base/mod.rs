@@ -1,0 +1,11 @@
+//! What every other layer is written in: ids, variables, values, errors, the budget and small collections.
+//!
+//! It uses no other layer.
+
+pub(crate) mod bitset;
+pub(crate) mod budget;
+pub(crate) mod error;
+pub(crate) mod id;
+pub(crate) mod recent;
+pub(crate) mod value;
+pub(crate) mod variable;

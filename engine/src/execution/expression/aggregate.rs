@@ -1,0 +1,231 @@
+//! The set functions (section 18.5.1), for all groups at once.
+//!
+//! An unbound or ill-typed member leaves SUM, AVG and GROUP_CONCAT unbound. The others pass over unbound ones.
+
+use std::cmp::Ordering;
+
+use super::order::compare;
+use super::value::Value;
+use crate::base::error::{Error, Result};
+use crate::base::id::Id;
+use crate::base::value::number::Number;
+use crate::execution::query_terms::Terms;
+use crate::language::algebra::{AggregateFunction, Operator};
+use crate::storage::dictionary::{TERM_LIMIT, TermKind};
+
+pub(crate) struct Accumulators(State);
+
+enum State {
+    Count(Vec<u64>),
+    /// `counts` is kept for an average only.
+    Sum {
+        sums: Vec<Option<Number>>,
+        counts: Option<Vec<u64>>,
+    },
+    /// Keeps the member that compares to all others as `wanted` says, or else the first.
+    Pick {
+        picks: Vec<Id>,
+        wanted: Option<Ordering>,
+    },
+    /// Each member is followed by the separator.
+    Concat {
+        texts: Vec<Option<String>>,
+        separator: String,
+        bytes: usize,
+    },
+}
+
+fn too_many() -> Error {
+    Error::Limit("a count does not fit in 64 bits".into())
+}
+
+#[inline]
+fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
+    match (&mut *sum, addend) {
+        (Some(Number::Double(sum)), Some(Number::Double(addend))) => *sum += addend,
+        (Some(Number::Integer(sum)), Some(Number::Integer(addend)))
+            if let Some(total) = sum.checked_add(addend) =>
+        {
+            *sum = total;
+        }
+        _ => *sum = sum.zip(addend).and_then(|(sum, addend)| sum.apply(Operator::Add, addend)),
+    }
+}
+
+#[inline]
+fn offer(terms: &Terms, pick: &mut Id, id: Id, wanted: Option<Ordering>) {
+    if id.is_bound() && (!pick.is_bound() || wanted.is_some_and(|wanted| compare(terms, id, *pick) == wanted))
+    {
+        *pick = id;
+    }
+}
+
+/// Appends `pieces` to `text`, `times` over, and returns by how much it grew.
+fn append(text: &mut String, pieces: &[&str], times: u64) -> Result<usize> {
+    let more = (pieces.iter().map(|piece| piece.len() as u64).sum::<u64>()).saturating_mul(times);
+    if more.saturating_add(text.len() as u64) > TERM_LIMIT as u64 {
+        return Err(Error::Limit(format!(
+            "GROUP_CONCAT makes a string over the limit of {} MiB",
+            TERM_LIMIT >> 20
+        )));
+    }
+    if more > 0 {
+        (0..times).for_each(|_| text.extend(pieces.iter().copied()));
+    }
+    Ok(more as usize)
+}
+
+impl Accumulators {
+    pub fn new(function: &AggregateFunction) -> Self {
+        let pick = |wanted| State::Pick { picks: Vec::new(), wanted };
+        Self(match function {
+            AggregateFunction::Count => State::Count(Vec::new()),
+            AggregateFunction::Sum => State::Sum { sums: Vec::new(), counts: None },
+            AggregateFunction::Avg => State::Sum { sums: Vec::new(), counts: Some(Vec::new()) },
+            AggregateFunction::Min => pick(Some(Ordering::Less)),
+            AggregateFunction::Max => pick(Some(Ordering::Greater)),
+            AggregateFunction::Sample => pick(None),
+            AggregateFunction::GroupConcat { separator } => {
+                State::Concat { texts: Vec::new(), separator: separator.clone(), bytes: 0 }
+            }
+        })
+    }
+
+    fn grow(&mut self, groups: usize) {
+        match &mut self.0 {
+            State::Count(counts) => counts.resize(groups, 0),
+            State::Sum { sums, counts } => {
+                sums.resize(groups, Some(Number::Integer(0)));
+                counts.iter_mut().for_each(|counts| counts.resize(groups, 0));
+            }
+            State::Pick { picks, .. } => picks.resize(groups, Id::UNBOUND),
+            State::Concat { texts, .. } => texts.resize(groups, Some(String::new())),
+        }
+    }
+
+    /// Adds each of `values` to the group at the same index, as many times as its weight says.
+    pub fn add(
+        &mut self,
+        terms: &Terms,
+        group_count: usize,
+        groups: &[u32],
+        values: &[Id],
+        weights: Option<&[u64]>,
+    ) -> Result<()> {
+        self.grow(group_count);
+        let rows = groups.iter().zip(values).enumerate();
+        let rows =
+            rows.map(|(row, (&group, &id))| (group as usize, id, weights.map_or(1, |weights| weights[row])));
+        match &mut self.0 {
+            State::Count(counts) => {
+                for (group, _, weight) in rows.filter(|row| row.1.is_bound()) {
+                    counts[group] = counts[group].checked_add(weight).ok_or_else(too_many)?;
+                }
+            }
+            State::Sum { sums, counts } => {
+                for (group, id, weight) in rows {
+                    let mut addend = Number::of(terms, id);
+                    if weight != 1 {
+                        let times = Number::Integer(weight.try_into().map_err(|_| too_many())?);
+                        addend = addend.and_then(|addend| addend.apply(Operator::Multiply, times));
+                    }
+                    add_to(&mut sums[group], addend);
+                    counts.iter_mut().for_each(|counts| counts[group] = counts[group].saturating_add(weight));
+                }
+            }
+            State::Pick { picks, wanted } => {
+                rows.for_each(|(group, id, _)| offer(terms, &mut picks[group], id, *wanted))
+            }
+            State::Concat { texts, separator, bytes } => {
+                let mut digits = String::new();
+                for (group, id, weight) in rows {
+                    let view = id.is_bound().then(|| terms.view(id, &mut digits));
+                    match (&mut texts[group], view.filter(|view| view.kind != TermKind::Blank)) {
+                        (Some(text), Some(view)) => {
+                            *bytes += append(text, &[view.head, view.tail, separator], weight)?
+                        }
+                        (text, _) => *text = None,
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds each group of `other`, which has the same function, to the group that `mapping` gives for it.
+    pub fn merge(&mut self, terms: &Terms, other: Self, group_count: usize, mapping: &[u32]) -> Result<()> {
+        self.grow(group_count);
+        let targets = || mapping.iter().map(|&group| group as usize);
+        let add_counts = |counts: &mut [u64], more: Vec<u64>| {
+            targets().zip(more).try_for_each(|(group, more)| {
+                counts[group].checked_add(more).map(|sum| counts[group] = sum).ok_or_else(too_many)
+            })
+        };
+        match (&mut self.0, other.0) {
+            (State::Count(counts), State::Count(more)) => add_counts(counts, more)?,
+            (State::Sum { sums, counts }, State::Sum { sums: more, counts: more_counts }) => {
+                targets().zip(more).for_each(|(group, more)| add_to(&mut sums[group], more));
+                counts
+                    .as_mut()
+                    .zip(more_counts)
+                    .map(|(counts, more)| add_counts(counts, more))
+                    .transpose()?;
+            }
+            (State::Pick { picks, wanted }, State::Pick { picks: more, .. }) => {
+                targets().zip(more).for_each(|(group, id)| offer(terms, &mut picks[group], id, *wanted));
+            }
+            (State::Concat { texts, bytes, .. }, State::Concat { texts: more, .. }) => {
+                for (group, more) in targets().zip(more) {
+                    match (&mut texts[group], more) {
+                        (Some(text), Some(more)) => *bytes += append(text, &[&more], 1)?,
+                        (text, _) => *text = None,
+                    }
+                }
+            }
+            _ => unreachable!("accumulators of different functions were merged"),
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self, terms: &Terms, group_count: usize) -> Result<Vec<Id>> {
+        self.grow(group_count);
+        let id = |value: Option<Value>| value.map_or(Ok(Id::UNBOUND), |value| value.id(terms));
+        match self.0 {
+            State::Count(counts) => {
+                let large = |count: u64| terms.id(oxrdf::Literal::from(count).as_ref().into());
+                let id =
+                    |count| i64::try_from(count).map_or_else(|_| large(count), |count| terms.integer(count));
+                counts.into_iter().map(id).collect()
+            }
+            State::Sum { sums, counts: None } => {
+                sums.into_iter().map(|sum| id(sum.map(Value::Number))).collect()
+            }
+            State::Sum { sums, counts: Some(counts) } => {
+                let mean = |sum: Option<Number>, count: u64| match count {
+                    0 => sum,
+                    _ => sum?.apply(Operator::Divide, Number::Integer(count.try_into().ok()?)),
+                };
+                sums.into_iter()
+                    .zip(counts)
+                    .map(|(sum, count)| id(mean(sum, count).map(Value::Number)))
+                    .collect()
+            }
+            State::Pick { picks, .. } => Ok(picks),
+            State::Concat { texts, separator, .. } => {
+                let trim =
+                    |text: &str| id(Some(Value::Text(text.strip_suffix(&separator).unwrap_or(text), "")));
+                texts.into_iter().map(|text| text.as_deref().map_or(Ok(Id::UNBOUND), trim)).collect()
+            }
+        }
+    }
+
+    /// The memory held.
+    pub fn bytes(&self) -> usize {
+        match &self.0 {
+            State::Count(counts) => size_of_val(&counts[..]),
+            State::Sum { sums, counts } => size_of_val(&sums[..]) + counts.as_deref().map_or(0, size_of_val),
+            State::Pick { picks, .. } => size_of_val(&picks[..]),
+            State::Concat { texts, bytes, .. } => size_of_val(&texts[..]) + bytes,
+        }
+    }
+}

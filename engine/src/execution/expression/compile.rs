@@ -1,0 +1,189 @@
+//! Prepares an expression: variables become column numbers, and constants are looked up and decoded once.
+
+use hashbrown::HashMap;
+use memchr::memmem::Finder;
+use oxrdf::NamedNode;
+
+use super::Environment;
+use super::cast::Cast;
+use super::regex::Regexes;
+use super::value::Value;
+use crate::base::error::{Error, Result};
+use crate::base::id::Id;
+use crate::language::algebra::{Expression, Function, Pattern, Var};
+
+pub(super) enum Node<'a> {
+    Column(usize),
+    /// A term and its decoded value.
+    Constant(Id, Value<'a>),
+    Bound(usize),
+    Not(Box<Node<'a>>),
+    And(Vec<Node<'a>>),
+    Or(Vec<Node<'a>>),
+    /// `IN` or `=` with constants that equal nothing but themselves, sorted.
+    OneOf(Box<Node<'a>>, Vec<Id>),
+    /// `CONTAINS` with a constant that has no language.
+    Contains(Box<Node<'a>>, Box<Finder<'a>>),
+    Regex(Vec<Node<'a>>, Regexes),
+    Replace(Vec<Node<'a>>, Regexes),
+    Cast(Cast, Box<Node<'a>>),
+    Call(Function, Vec<Node<'a>>),
+    /// Marks where evaluation makes sure of its stack.
+    Deep(Box<Node<'a>>),
+}
+
+/// How many levels of a tree lie between two [`Node::Deep`].
+const LEVELS: usize = 12;
+
+/// Runs `work` with stack enough for [`LEVELS`] levels, even in an unoptimised build.
+pub(super) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
+}
+
+pub(super) struct Compiler<'a, 'q, 'f> {
+    environment: &'a Environment<'a>,
+    exists: &'f mut dyn FnMut(&'q Pattern) -> Var,
+    vars: Vec<Var>,
+    columns: HashMap<Var, usize>,
+    depth: usize,
+}
+
+impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
+    pub fn new(environment: &'a Environment<'a>, exists: &'f mut dyn FnMut(&'q Pattern) -> Var) -> Self {
+        Self { environment, exists, vars: Vec::new(), columns: HashMap::new(), depth: 0 }
+    }
+
+    pub fn into_vars(self) -> Vec<Var> {
+        self.vars
+    }
+
+    fn column(&mut self, var: Var) -> usize {
+        *self.columns.entry(var).or_insert_with(|| {
+            self.vars.push(var);
+            self.vars.len() - 1
+        })
+    }
+
+    fn all(&mut self, expressions: &'q [Expression]) -> Result<Vec<Node<'a>>> {
+        expressions.iter().map(|expression| self.compile(expression)).collect()
+    }
+
+    pub fn compile(&mut self, expression: &'q Expression) -> Result<Node<'a>> {
+        self.depth += 1;
+        let is_leaf = matches!(expression, Expression::Var(_) | Expression::Constant(_));
+        let node = match self.depth.is_multiple_of(LEVELS) && !is_leaf {
+            true => with_stack(|| self.node(expression)).map(|node| Node::Deep(Box::new(node))),
+            false => self.node(expression),
+        };
+        self.depth -= 1;
+        node
+    }
+
+    fn node(&mut self, expression: &'q Expression) -> Result<Node<'a>> {
+        let terms = self.environment.terms;
+        Ok(match expression {
+            Expression::Var(var) => Node::Column(self.column(*var)),
+            Expression::Bound(var) => Node::Bound(self.column(*var)),
+            Expression::Constant(term) => {
+                let id = terms.id(term.as_ref())?;
+                Node::Constant(id, Value::Term(id).decode(terms))
+            }
+            Expression::Exists(pattern) => {
+                let var = (self.exists)(pattern);
+                Node::OneOf(Box::new(Node::Column(self.column(var))), vec![terms.boolean(true)])
+            }
+            Expression::Not(inner) => Node::Not(Box::new(self.compile(inner)?)),
+            Expression::And(parts) => Node::And(self.all(parts)?),
+            Expression::Or(parts) => Node::Or(merge_alternatives(self.all(parts)?)),
+            Expression::Call(function, arguments) => {
+                let arguments = self.all(arguments)?;
+                self.call(function, arguments)?
+            }
+        })
+    }
+
+    fn call(&self, function: &Function, mut arguments: Vec<Node<'a>>) -> Result<Node<'a>> {
+        let identity = |node: &Node| match (function, node) {
+            (Function::SameTerm, Node::Constant(id, _)) | (_, Node::Constant(id, Value::Term(_))) => {
+                Some(*id)
+            }
+            (_, Node::Constant(id, Value::Text(_, language))) if !language.is_empty() => Some(*id),
+            _ => None,
+        };
+        if matches!(function, Function::Equal | Function::SameTerm) && identity(&arguments[0]).is_some() {
+            arguments.swap(0, 1);
+        }
+        Ok(match function {
+            Function::Equal | Function::SameTerm | Function::In
+                if let Some(mut ids) = arguments[1..].iter().map(identity).collect::<Option<Vec<_>>>()
+                    && !ids.is_empty() =>
+            {
+                ids.sort_unstable();
+                Node::OneOf(Box::new(arguments.swap_remove(0)), ids)
+            }
+            Function::Contains if let Node::Constant(_, Value::Text(needle, "")) = arguments[1] => {
+                Node::Contains(Box::new(arguments.swap_remove(0)), Box::new(Finder::new(needle)))
+            }
+            Function::Regex => {
+                let regexes = self.regexes(&arguments[1], arguments.get(2))?;
+                Node::Regex(arguments, regexes)
+            }
+            Function::Replace => {
+                let regexes = self.regexes(&arguments[1], arguments.get(3))?;
+                Node::Replace(arguments, regexes)
+            }
+            Function::Named(iri) => {
+                Node::Cast(cast(iri, arguments.len())?, Box::new(arguments.swap_remove(0)))
+            }
+            _ => Node::Call(function.clone(), arguments),
+        })
+    }
+
+    fn regexes(&self, pattern: &Node<'a>, flags: Option<&Node<'a>>) -> Result<Regexes> {
+        let constant = |node: &Node<'a>| match node {
+            Node::Constant(_, Value::Text(text, "")) => Some(*text),
+            _ => None,
+        };
+        self.environment.terms.budget().check()?;
+        Regexes::new(constant(pattern).zip(flags.map_or(Some(""), constant)))
+    }
+}
+
+/// Finds the calls that cannot be compiled, outside EXISTS.
+pub(crate) fn check(expression: &Expression) -> Result<()> {
+    let mut result = Ok(());
+    expression.visit(&mut |part| {
+        if let (Ok(()), Expression::Call(Function::Named(iri), arguments)) = (&result, part) {
+            result = cast(iri, arguments.len()).map(drop);
+        }
+    });
+    result
+}
+
+fn cast(iri: &NamedNode, arguments: usize) -> Result<Cast> {
+    match Cast::named(iri.as_str()) {
+        None => Err(Error::Invalid(format!("unknown function {iri}"))),
+        Some(_) if arguments != 1 => Err(Error::Invalid(format!("{iri} takes 1 argument, not {arguments}"))),
+        Some(cast) => Ok(cast),
+    }
+}
+
+/// Turns `?x = :a || ?x = :b` into one search.
+fn merge_alternatives(parts: Vec<Node>) -> Vec<Node> {
+    let mut merged = Vec::new();
+    for part in parts {
+        match (merged.last_mut(), part) {
+            (Some(Node::OneOf(before, ids)), Node::OneOf(operand, more)) if matches!((&**before, &*operand), (Node::Column(a), Node::Column(b)) if a == b) =>
+            {
+                ids.extend(more);
+            }
+            (_, part) => merged.push(part),
+        }
+    }
+    for part in &mut merged {
+        if let Node::OneOf(_, ids) = part {
+            ids.sort_unstable();
+        }
+    }
+    merged
+}

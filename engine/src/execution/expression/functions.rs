@@ -1,0 +1,146 @@
+//! Operators, and the functions on terms and numbers (sections 17.3, 17.4.1, 17.4.2 and 17.4.4).
+
+use std::cmp::Ordering;
+
+use oxilangtag::LanguageTag;
+use oxiri::Iri;
+use oxrdf::vocab::{rdf, xsd};
+
+use super::compile::Node;
+use super::row::{RowScope, any};
+use super::value::Value;
+use crate::base::value::number::{Number, ONE, round};
+use crate::language::algebra::Function;
+use crate::storage::dictionary::{Entry, TermKind};
+
+/// The test that a comparison operator makes on an order.
+pub(super) fn comparison(function: &Function) -> Option<fn(Ordering) -> bool> {
+    Some(match function {
+        Function::Less => Ordering::is_lt,
+        Function::LessOrEqual => Ordering::is_le,
+        Function::Greater => Ordering::is_gt,
+        Function::GreaterOrEqual => Ordering::is_ge,
+        _ => return None,
+    })
+}
+
+impl<'r> RowScope<'r> {
+    pub fn call(&self, function: &Function, arguments: &'r [Node<'r>]) -> Option<Value<'r>> {
+        use Function::*;
+        let view = |at: usize| self.view(self.term(&arguments[at])?);
+        let numeric = |exact, floating| self.number(&arguments[0])?.map(exact, floating).map(Value::Number);
+        Some(match function {
+            Equal => Value::Boolean(self.value(&arguments[0])?.equals(self.value(&arguments[1])?)?),
+            SameTerm => Value::Boolean(self.id(&arguments[0])? == self.id(&arguments[1])?),
+            Less | LessOrEqual | Greater | GreaterOrEqual => {
+                let order = self.value(&arguments[0])?.compare(self.value(&arguments[1])?)?;
+                Value::Boolean(order.is_some_and(comparison(function)?))
+            }
+            In => {
+                let needle = self.value(&arguments[0]);
+                Value::Boolean(any(arguments[1..].iter().map(|member| needle?.equals(self.value(member)?)))?)
+            }
+            Arithmetic(operators) => {
+                let mut result = self.value(&arguments[0])?;
+                for (&operator, argument) in operators.iter().zip(&arguments[1..]) {
+                    result = match (result, self.value(argument)?) {
+                        (Value::Number(a), Value::Number(b)) => Value::Number(a.apply(operator, b)?),
+                        (a, b) => self.shift(a.decode(self.terms), operator, b)?,
+                    };
+                }
+                result
+            }
+            If => self.term(&arguments[if self.truth(&arguments[0])? { 1 } else { 2 }])?,
+            Coalesce => arguments.iter().find_map(|argument| self.term(argument))?,
+
+            Plus => Value::Number(self.number(&arguments[0])?),
+            Minus => numeric(i128::checked_neg, |value| -value)?,
+            Abs => numeric(i128::checked_abs, f64::abs)?,
+            Floor => numeric(floor, f64::floor)?,
+            Ceil => numeric(|units| floor(units.checked_add(ONE - 1)?), f64::ceil)?,
+            Round => numeric(|units| floor(units.checked_add(ONE / 2)?), round)?,
+            Rand => Value::Number(Number::Double(fastrand::f64())),
+
+            IsIri => Value::Boolean(self.kind(&arguments[0])? == TermKind::Iri),
+            IsBlank => Value::Boolean(self.kind(&arguments[0])? == TermKind::Blank),
+            IsLiteral => Value::Boolean(self.kind(&arguments[0])? > TermKind::Blank),
+            IsNumeric => Value::Boolean(matches!(self.value(&arguments[0])?, Value::Number(_))),
+            Str => Value::Text(self.lexical(view(0)?)?, ""),
+            Lang => match view(0)? {
+                view if view.kind == TermKind::Tagged => Value::Text(view.tag, ""),
+                view => (view.kind > TermKind::Blank).then_some(Value::Text("", ""))?,
+            },
+            Datatype => {
+                let view = view(0)?;
+                self.iri(match view.kind {
+                    TermKind::Iri | TermKind::Blank => return None,
+                    TermKind::Simple => xsd::STRING.as_str(),
+                    TermKind::Tagged => rdf::LANG_STRING.as_str(),
+                    TermKind::Typed => view.tag,
+                })?
+            }
+            Function::Iri => self.resolve(self.term(&arguments[0])?)?,
+            BNode => self.blank(arguments)?,
+            StrLang => {
+                let language = LanguageTag::parse(self.simple(&arguments[1])?).ok()?.to_ascii_lowercase();
+                Value::Text(self.simple(&arguments[0])?, self.keep(&language)?)
+            }
+            StrDt => {
+                let datatype = self.lexical(view(1).filter(|view| view.kind == TermKind::Iri)?)?;
+                (datatype != rdf::LANG_STRING.as_str())
+                    .then_some(Value::typed(self.simple(&arguments[0])?, datatype))?
+            }
+            Uuid => self.iri(&format!("urn:uuid:{}", uuid()))?,
+            StrUuid => Value::Text(self.keep(&uuid())?, ""),
+
+            Now => Value::Typed(self.environment.now(), xsd::DATE_TIME.as_str()),
+            Year | Month | Day | Hours | Minutes | Seconds | Timezone | Tz => {
+                self.component(function, self.value(&arguments[0])?)?
+            }
+            _ => self.on_strings(function, arguments)?,
+        })
+    }
+
+    fn kind(&self, node: &'r Node<'r>) -> Option<TermKind> {
+        Some(if let Value::Term(id) = self.term(node)? { self.terms.kind(id) } else { TermKind::Typed })
+    }
+
+    fn iri(&self, iri: &str) -> Option<Value<'r>> {
+        self.check(self.terms.entry_id(Entry::iri(iri))).map(Value::Term)
+    }
+
+    fn resolve(&self, value: Value<'r>) -> Option<Value<'r>> {
+        let view = self.view(value)?;
+        match (view.kind, &self.environment.base) {
+            (TermKind::Iri, _) => Some(value),
+            (TermKind::Simple, Some(base)) => self.iri(&base.resolve(view.tail).ok()?),
+            (TermKind::Simple, None) => self.iri(&Iri::parse(view.tail).ok()?),
+            _ => None,
+        }
+    }
+
+    fn blank(&self, arguments: &'r [Node<'r>]) -> Option<Value<'r>> {
+        let fresh = || self.check(self.terms.fresh_blank());
+        let Some(label) = arguments.first() else { return fresh().map(Value::Term) };
+        let seed = match (arguments.get(1), self.seed.get()) {
+            (Some(seed), _) => self.id(seed)?,
+            (None, Some(seed)) => *seed,
+            (None, None) => fresh().map(|seed| *self.seed.get_or_init(|| seed))?,
+        };
+        let name = self.join([self.terms.text(seed)?.tail, " ", self.simple(label)?].into_iter())?;
+        let own = &format!("b{:032x}", xxhash_rust::xxh3::xxh3_128(name.as_bytes()));
+        self.check(self.terms.entry_id(Entry { kind: TermKind::Blank, shared: "", own })).map(Value::Term)
+    }
+}
+
+fn floor(units: i128) -> Option<i128> {
+    units.checked_sub(units.rem_euclid(ONE))
+}
+
+/// A UUID of version 4. Its bits are those of a fresh blank node, which come from a secure generator.
+fn uuid() -> String {
+    let random = || u128::from_str_radix(oxrdf::BlankNode::default().as_str(), 16).unwrap_or_default() as u64;
+    let bits = u128::from(random()) << 64 | u128::from(random());
+    let hex = format!("{:032x}", bits & !(0xf << 76 | 3 << 62) | 4 << 76 | 2 << 62);
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+}

@@ -1,0 +1,171 @@
+//! Expressions, aggregates and the order of terms, over batches of ids.
+//!
+//! A [`Program`] first tries loops over whole `columns` or their `texts`, and otherwise walks its tree once per `row`.
+
+mod aggregate;
+mod cast;
+mod columns;
+mod compile;
+mod functions;
+mod memo;
+mod order;
+mod regex;
+mod row;
+mod strings;
+mod temporal;
+#[cfg(test)]
+mod tests;
+mod texts;
+mod value;
+
+use std::sync::OnceLock;
+
+use bumpalo::Bump;
+use oxiri::Iri;
+use oxsdatatypes::DateTime;
+
+pub(crate) use self::aggregate::Accumulators;
+pub(crate) use self::compile::check;
+use self::compile::{Compiler, Node};
+pub(crate) use self::order::{SortKey, compare, sort_ranks};
+pub(crate) use self::regex::Regex;
+use self::row::RowScope;
+pub(crate) use self::strings::language_matches;
+pub(crate) use self::value::Value;
+use crate::base::error::Result;
+use crate::base::id::Id;
+pub(crate) use crate::base::value::Number;
+use crate::execution::batch::{Batch, Row};
+use crate::execution::query_terms::Terms;
+use crate::language::algebra::{Expression, Pattern, Var};
+
+/// What all expressions of one query share.
+pub(crate) struct Environment<'a> {
+    terms: &'a Terms<'a>,
+    base: Option<Iri<String>>,
+    now: OnceLock<String>,
+}
+
+impl<'a> Environment<'a> {
+    pub fn new(terms: &'a Terms<'a>, base: Option<&Iri<String>>) -> Self {
+        Self { terms, base: base.cloned(), now: OnceLock::new() }
+    }
+
+    fn now(&self) -> &str {
+        self.now.get_or_init(|| DateTime::now().to_string())
+    }
+}
+
+/// A compiled expression.
+pub(crate) struct Program<'a> {
+    environment: &'a Environment<'a>,
+    root: Node<'a>,
+    /// The variables that [`Node::Column`] indexes.
+    vars: Vec<Var>,
+    /// Whether a row that repeats the one before it has the same value.
+    deterministic: bool,
+}
+
+/// The columns of a program's variables. A missing one is empty.
+type Columns<'b> = smallvec::SmallVec<[&'b [Id]; 4]>;
+
+impl<'a> Program<'a> {
+    /// `exists` names the column that will hold the Boolean result of a pattern.
+    pub fn compile<'q>(
+        expression: &'q Expression,
+        environment: &'a Environment<'a>,
+        exists: &mut dyn FnMut(&'q Pattern) -> Var,
+    ) -> Result<Self> {
+        let mut compiler = Compiler::new(environment, exists);
+        let root = compiler.compile(expression)?;
+        Ok(Self {
+            environment,
+            root,
+            vars: compiler.into_vars(),
+            deterministic: expression.is_deterministic(),
+        })
+    }
+
+    fn columns<'b>(&self, batch: &'b Batch) -> Columns<'b> {
+        self.vars.iter().map(|&var| batch.column(var).unwrap_or_default()).collect()
+    }
+
+    /// The rows whose effective Boolean value is true, in ascending order.
+    pub fn filter(&self, batch: &Batch) -> Result<Vec<Row>> {
+        let columns = self.columns(batch);
+        let scope =
+            columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
+        let conditions = match &self.root {
+            Node::And(conditions) => conditions,
+            only => std::slice::from_ref(only),
+        };
+        let mut rows: Vec<Row> = (0..batch.len() as Row).collect();
+        for condition in conditions {
+            match scope.truth(condition) {
+                Some(truth) => rows.retain(|&row| truth[row as usize]),
+                None if let Some(kept) = texts::filter(scope.terms, &columns, condition, &rows) => {
+                    scope.terms.budget().check()?;
+                    rows = kept;
+                }
+                None => {
+                    let truth = self.each_row(condition, &columns, &rows, |scope, node| {
+                        Ok(scope.truth(node) == Some(true))
+                    });
+                    let mut truth = truth?.into_iter();
+                    rows.retain(|_| truth.next() == Some(true));
+                }
+            }
+        }
+        Ok(rows)
+    }
+
+    /// The value for each row, or [`Id::UNBOUND`] for a type error.
+    pub fn evaluate(&self, batch: &Batch) -> Result<Vec<Id>> {
+        let columns = self.columns(batch);
+        let scope =
+            columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
+        scope.ids(&self.root).unwrap_or_else(|| self.evaluate_rows(batch))
+    }
+
+    fn evaluate_rows(&self, batch: &Batch) -> Result<Vec<Id>> {
+        self.each_row(
+            &self.root,
+            &self.columns(batch),
+            &Vec::from_iter(0..batch.len() as Row),
+            |scope, node| scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms)),
+        )
+    }
+
+    fn each_row<T: Copy>(
+        &self,
+        node: &Node,
+        columns: &[&[Id]],
+        rows: &[Row],
+        compute: impl for<'r> Fn(&RowScope<'r>, &'r Node<'r>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut results = Vec::with_capacity(rows.len());
+        let (mut arena, mut previous) = (Bump::new(), 0);
+        // Most expressions read one variable.
+        let first = |&row: &Row| {
+            columns.first().and_then(|ids| ids.get(row as usize)).copied().unwrap_or(Id::UNBOUND)
+        };
+        for row in self.environment.terms.warming(rows, first).map(|&row| row as usize) {
+            let repeats =
+                self.deterministic && columns.iter().all(|column| column.get(row) == column.get(previous));
+            previous = row;
+            if repeats && let Some(&last) = results.last() {
+                results.push(last);
+                continue;
+            }
+            if results.len() % 128 == 127 {
+                self.environment.terms.budget().check()?;
+            }
+            arena.reset();
+            let scope = RowScope::new(self.environment, columns, row, &arena);
+            let result = compute(&scope, node);
+            scope.finish()?;
+            results.push(result?);
+        }
+        Ok(results)
+    }
+}

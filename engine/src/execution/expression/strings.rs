@@ -1,0 +1,118 @@
+//! The functions on strings, and the hashes (sections 17.4.3 and 17.4.6).
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use sha2::Digest;
+use smallvec::SmallVec;
+
+use super::compile::Node;
+use super::regex::Regexes;
+use super::row::RowScope;
+use super::value::Value;
+use crate::base::value::number::round;
+use crate::language::algebra::Function;
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
+impl<'r> RowScope<'r> {
+    pub fn on_strings(&self, function: &Function, arguments: &'r [Node<'r>]) -> Option<Value<'r>> {
+        use Function::*;
+        let Some(first) = arguments.first() else { return Some(Value::Text("", "")) };
+        let (text, language) = self.text(first)?;
+        // The second argument, if it is compatible with the first.
+        let other = || {
+            self.text(&arguments[1]).filter(|(_, tag)| tag.is_empty() || *tag == language).map(|pair| pair.0)
+        };
+        let hash = |digest: &[u8]| Some(Value::Text(self.keep(&hex::encode(digest))?, ""));
+        Some(match function {
+            StrLen => Value::integer(text.chars().count() as i64),
+            UCase => Value::Text(self.keep(&text.to_uppercase())?, language),
+            LCase => Value::Text(self.keep(&text.to_lowercase())?, language),
+            Contains => Value::Boolean(text.contains(other()?)),
+            StrStarts => Value::Boolean(text.starts_with(other()?)),
+            StrEnds => Value::Boolean(text.ends_with(other()?)),
+            StrBefore => {
+                text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.0, language))
+            }
+            StrAfter => {
+                text.split_once(other()?).map_or(Value::Text("", ""), |pair| Value::Text(pair.1, language))
+            }
+            SubStr => Value::Text(self.substring(text, arguments)?, language),
+            EncodeForUri => Value::Text(self.join(utf8_percent_encode(text, RESERVED))?, ""),
+            Concat => {
+                let (mut parts, mut common) = (SmallVec::<[_; 8]>::from_slice(&[text]), language);
+                for argument in &arguments[1..] {
+                    let (part, language) = self.text(argument)?;
+                    parts.push(part);
+                    common = if language == common { common } else { "" };
+                }
+                Value::Text(self.join(parts.iter().copied())?, common)
+            }
+            _ if !language.is_empty() => return None,
+            LangMatches => Value::Boolean(language_matches(text, self.simple(&arguments[1])?)),
+            Md5 => hash(&md5::Md5::digest(text))?,
+            Sha1 => hash(&sha1::Sha1::digest(text))?,
+            Sha256 => hash(&sha2::Sha256::digest(text))?,
+            Sha384 => hash(&sha2::Sha384::digest(text))?,
+            Sha512 => hash(&sha2::Sha512::digest(text))?,
+            _ => return None,
+        })
+    }
+
+    /// `fn:substring`: positions count characters from 1, and may lie outside the text.
+    fn substring(&self, text: &'r str, arguments: &'r [Node<'r>]) -> Option<&'r str> {
+        let rounded = |node| self.number(node).map(|number| round(number.to_f64()));
+        let start = rounded(&arguments[1])?;
+        let end = arguments.get(2).map_or(Some(f64::INFINITY), |length| Some(start + rounded(length)?))?;
+        let offset =
+            |position: f64| text.char_indices().nth((position - 1.0) as usize).map_or(text.len(), |at| at.0);
+        Some(if start < end { &text[offset(start)..offset(end)] } else { "" })
+    }
+
+    fn with_regex<T>(
+        &self,
+        regexes: &Regexes,
+        (pattern, flags): (&'r Node<'r>, Option<&'r Node<'r>>),
+        apply: impl FnOnce(&super::regex::Regex) -> Option<T>,
+    ) -> Option<T> {
+        match regexes {
+            Regexes::Constant(regex) => apply(regex.as_ref()?),
+            Regexes::Computed(cache) => {
+                let flags = flags.map_or(Some(""), |flags| self.simple(flags))?;
+                apply(&*self.check(cache.get(self.simple(pattern)?, flags, self.terms.budget()))??)
+            }
+        }
+    }
+
+    pub fn matches(&self, arguments: &'r [Node<'r>], regexes: &Regexes) -> Option<bool> {
+        let (text, _) = self.text(&arguments[0])?;
+        self.with_regex(regexes, (&arguments[1], arguments.get(2)), |regex| Some(regex.is_match(text)))
+    }
+
+    pub fn replace(&self, arguments: &'r [Node<'r>], regexes: &Regexes) -> Option<Value<'r>> {
+        let (text, language) = self.text(&arguments[0])?;
+        let replacement = self.simple(&arguments[2])?;
+        self.with_regex(regexes, (&arguments[1], arguments.get(3)), |regex| {
+            let (mut result, mut pieces) = (String::new(), 0usize);
+            regex.replace(text, replacement, |piece| {
+                pieces += 1;
+                // A search can cost as much as the whole text, so a long one is checked for each match.
+                if pieces % 1024 == 0 || piece.len() > 1024 || text.len() > 1 << 16 {
+                    self.admit(text.len().max(result.len() + piece.len()))?;
+                }
+                result.push_str(piece);
+                Some(())
+            })?;
+            Some(Value::Text(self.keep(&result)?, language))
+        })
+    }
+}
+
+/// Basic filtering of RFC 4647.
+pub(crate) fn language_matches(tag: &str, range: &str) -> bool {
+    if range == "*" {
+        return !tag.is_empty();
+    }
+    tag.split_at_checked(range.len()).is_some_and(|(start, rest)| {
+        start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
+    })
+}

@@ -1,0 +1,65 @@
+//! Filters that test the text or the language of one variable against a constant, in one loop over its column.
+
+use super::compile::Node;
+use super::regex::Regexes;
+use super::strings::language_matches;
+use super::value::Value;
+use crate::base::id::Id;
+use crate::execution::batch::Row;
+use crate::execution::query_terms::Terms;
+use crate::language::algebra::Function::{Equal, Lang, LangMatches, StrEnds, StrStarts};
+use crate::storage::dictionary::TermKind;
+
+/// The most text that is searched without a look at the budget.
+const MOST_BYTES: usize = 1 << 20;
+
+/// Those of `rows` for which `condition` is true. `None` if it is no such filter, or if the texts are so long that the
+/// budget must be checked on the way.
+pub(super) fn filter(terms: &Terms, columns: &[&[Id]], condition: &Node, rows: &[Row]) -> Option<Vec<Row>> {
+    let column = |node: &Node| if let Node::Column(column) = node { Some(columns[*column]) } else { None };
+    match condition {
+        Node::Contains(text, needle) => {
+            keep(terms, column(text)?, rows, |text, _| needle.find(text.as_bytes()).is_some())
+        }
+        Node::Regex(arguments, Regexes::Constant(Some(regex))) => {
+            keep(terms, column(&arguments[0])?, rows, |text, _| regex.is_match(text))
+        }
+        Node::Call(function, arguments)
+            if let [first, Node::Constant(_, Value::Text(other, ""))] = &arguments[..] =>
+        {
+            match (function, first) {
+                (StrStarts, _) => keep(terms, column(first)?, rows, |text, _| text.starts_with(other)),
+                (StrEnds, _) => keep(terms, column(first)?, rows, |text, _| text.ends_with(other)),
+                // Literals that are no strings have the empty language too.
+                _ if other.is_empty() => None,
+                (Equal, Node::Call(Lang, of)) => keep(terms, column(&of[0])?, rows, |_, tag| tag == *other),
+                (LangMatches, Node::Call(Lang, of)) => {
+                    keep(terms, column(&of[0])?, rows, |_, tag| language_matches(tag, other))
+                }
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+/// The rows that hold a string whose text and language pass `test`.
+#[inline]
+fn keep(terms: &Terms, ids: &[Id], rows: &[Row], test: impl Fn(&str, &str) -> bool) -> Option<Vec<Row>> {
+    let id = |&row: &Row| ids.get(row as usize).copied().unwrap_or(Id::UNBOUND);
+    let (mut kept, mut last, mut bytes) = (Vec::new(), (Id::UNBOUND, false), 0);
+    terms.warming(rows, id).try_for_each(|row| {
+        if id(row) != last.0 {
+            let string =
+                terms.text(id(row)).filter(|view| matches!(view.kind, TermKind::Simple | TermKind::Tagged));
+            bytes += string.map_or(0, |view| view.tail.len());
+            if bytes >= MOST_BYTES {
+                return None;
+            }
+            last = (id(row), string.is_some_and(|view| test(view.tail, view.tag)));
+        }
+        kept.extend(last.1.then_some(*row));
+        Some(())
+    })?;
+    Some(kept)
+}

@@ -1,0 +1,24 @@
+//! How solutions are found.
+//!
+//! `run` sets a query up. The `planner` turns its algebra into `operators`, of which the chief is the multi-way `join`;
+//! a `path`, an `expression` and a `remote` call are operands of that. All pass each other a `batch` of ids at a time,
+//! by the rules of `dataflow`, and `query_terms` knows what the ids stand for. `procedure` and `update` run queries
+//! as steps of something larger.
+//!
+//! It uses `language`, `storage` and `base`.
+
+pub(crate) mod batch;
+pub(crate) mod dataflow;
+pub(crate) mod dataset;
+pub(crate) mod explanation;
+pub(crate) mod expression;
+pub(crate) mod join;
+mod operators;
+pub(crate) mod options;
+mod path;
+mod planner;
+pub(crate) mod procedure;
+pub(crate) mod query_terms;
+pub(crate) mod remote;
+pub(crate) mod run;
+pub(crate) mod update;

@@ -1,0 +1,204 @@
+//! ORDER BY. Under a limit only the best rows are kept, and others are turned away by one comparison.
+
+use std::cmp::Ordering;
+
+use parking_lot::{Mutex, RwLock};
+use rayon::slice::ParallelSliceMut;
+
+use super::compute::{Computation, scratch};
+use super::{Scope, Source};
+use crate::base::error::{Error, Result};
+use crate::base::id::Id;
+use crate::execution::batch::{Batch, Row, WEIGHT};
+use crate::execution::dataflow::{Context, Flow, Out, RowSet};
+use crate::execution::explanation::{Report, Trace};
+use crate::execution::expression::{SortKey, compare, sort_ranks};
+use crate::language::algebra::{Select, Var};
+
+pub(super) struct Sort<'a> {
+    context: &'a Context<'a>,
+    select: &'a Select,
+    keys: Vec<Computation<'a>>,
+    /// How many of the first rows are wanted.
+    wanted: usize,
+}
+
+impl<'a> Sort<'a> {
+    pub fn new(scope: &Scope<'a>, select: &'a Select) -> Result<Self> {
+        let keys =
+            select.order.iter().map(|key| Computation::new(scope, &key.expression)).collect::<Result<_>>()?;
+        let wanted = select.limit.and_then(|limit| usize::try_from(limit.checked_add(select.offset)?).ok());
+        Ok(Self { context: scope.context(), select, keys, wanted: wanted.unwrap_or(usize::MAX) })
+    }
+
+    /// Sends the projected rows of `input` in order, from one thread.
+    pub fn run(&self, input: &dyn Source, out: Out) -> Flow {
+        let kept = Mutex::new((Batch::default(), self.context.budget.reservation(), self.wanted));
+        // The first keys of the last row that is wanted so far.
+        let threshold = RwLock::new(Vec::new());
+        let add = |batch: Batch| {
+            let mut batch = self.keyed(batch)?;
+            let keys = threshold.read().clone();
+            if !keys.is_empty() {
+                batch = batch.take_if(&self.contenders(&batch, &keys), |_| true);
+            }
+            if batch.is_empty() {
+                return Ok(());
+            }
+            let (kept, memory, narrowed) = &mut *kept.lock();
+            kept.append(batch);
+            if kept.len() >= Row::MAX as usize {
+                return Err(Error::Limit("ORDER BY cannot sort more than 4 billion rows".into()).into());
+            }
+            memory.resize(kept.bytes() + kept.len() * 32)?;
+            if kept.len() >= narrowed.saturating_mul(2).saturating_add(self.context.batch_size / 8) {
+                *threshold.write() = self.narrow(kept, 32 * self.context.batch_size)?;
+                *narrowed = kept.len().max(self.wanted);
+            }
+            Ok(())
+        };
+        input.run(Out::new(&add))?;
+        let (mut kept, _memory, _) = kept.into_inner();
+        if kept.len() / 2 > self.wanted && !self.select.distinct {
+            self.narrow(&mut kept, 0)?;
+        }
+        self.best(&kept)?.chunks(self.context.batch_size).try_for_each(|rows| {
+            self.context.work(rows.len())?;
+            out.send(kept.take_if(rows, |var| self.is_output(var)))
+        })
+    }
+
+    fn is_output(&self, var: Var) -> bool {
+        var == WEIGHT || self.select.projection.contains(&var)
+    }
+
+    /// The projected columns, and one for each key.
+    fn keyed(&self, batch: Batch) -> Flow<Batch> {
+        let mut keyed = Batch::new(batch.len());
+        for (index, key) in self.keys.iter().enumerate() {
+            keyed.set(scratch(index), key.evaluate(&batch)?);
+        }
+        batch
+            .into_columns()
+            .into_iter()
+            .filter(|(var, _)| self.is_output(*var))
+            .for_each(|(var, ids)| keyed.set(var, ids));
+        Ok(keyed)
+    }
+
+    /// Drops rows that cannot be among the wanted, and returns the first keys of the last one that can. A later
+    /// key, which is often text, is looked at only while more than `ties` rows are level on those before it.
+    fn narrow(&self, kept: &mut Batch, ties: usize) -> Result<Vec<Id>> {
+        let mut threshold = Vec::new();
+        let (mut level, mut rank): (Vec<Row>, _) =
+            ((0..kept.len() as Row).collect(), self.wanted.saturating_sub(1));
+        for (index, key) in self.select.order.iter().enumerate().filter(|_| !self.select.distinct) {
+            self.context.budget.check()?;
+            let ids = kept.filled(scratch(index));
+            let (terms, of) = (self.context.terms, |&row: &Row| ids[row as usize]);
+            let are_integers = level.iter().all(|row| of(row).integer().is_some());
+            let integers = are_integers
+                .then(|| level.iter().map(|row| (of(row).integer().unwrap_or(0), *row)).collect());
+            (level, rank) = match integers {
+                Some(integers) => level_with(integers, rank, key.descending),
+                None => {
+                    let mut decoded = Vec::with_capacity(level.len());
+                    terms
+                        .warming(&level, of)
+                        .for_each(|row| decoded.push((SortKey::of(terms, of(row)), *row)));
+                    level_with(decoded, rank, key.descending)
+                }
+            };
+            let last = of(&level[0]);
+            threshold.push(last);
+            if level.len() <= ties.max(1) {
+                *kept = kept.take_if(&self.contenders(kept, &threshold), |_| true);
+                return Ok(threshold);
+            }
+        }
+        if !threshold.is_empty() {
+            *kept = kept.take_if(&self.contenders(kept, &threshold), |_| true);
+        }
+        *kept = kept.take_if(&self.best(kept)?, |_| true);
+        let last = (0..self.keys.len()).map(|key| kept.filled(scratch(key))[kept.len() - 1]);
+        Ok(if kept.len() == self.wanted { last.collect() } else { Vec::new() })
+    }
+
+    /// The rows that do not come after the threshold.
+    fn contenders(&self, batch: &Batch, threshold: &[Id]) -> Vec<Row> {
+        let (mut before, mut level): (Vec<Row>, Vec<Row>) = (Vec::new(), (0..batch.len() as Row).collect());
+        for (index, (key, &limit)) in self.select.order.iter().zip(threshold).enumerate() {
+            let (ids, earlier) = (
+                batch.filled(scratch(index)),
+                if key.descending { Ordering::Greater } else { Ordering::Less },
+            );
+            let (terms, of) = (self.context.terms, |&row: &Row| ids[row as usize]);
+            let (border, mut last) = (SortKey::of(terms, limit), (limit, Ordering::Equal));
+            let mut still_level = Vec::new();
+            let mut place = |row: Row, order: Ordering| match order {
+                Ordering::Equal => still_level.push(row),
+                order if order == earlier => before.push(row),
+                _ => {}
+            };
+            if limit.integer().is_some() {
+                level.iter().for_each(|row| place(*row, compare(terms, of(row), limit)));
+            } else {
+                terms.warming(&level, of).for_each(|row| {
+                    if of(row) != last.0 {
+                        last = (of(row), SortKey::of(terms, of(row)).cmp(&border));
+                    }
+                    place(*row, last.1);
+                });
+            }
+            level = still_level;
+        }
+        before.extend(level);
+        before
+    }
+
+    /// The wanted rows in order. Ties go by id, so that pages of one snapshot neither overlap nor leave gaps.
+    fn best(&self, batch: &Batch) -> Result<Vec<Row>> {
+        let mut ranks = Vec::new();
+        for (index, key) in self.select.order.iter().enumerate() {
+            let mut key_ranks =
+                sort_ranks(self.context.terms, &batch.filled(scratch(index)), self.context.budget)?;
+            key_ranks.iter_mut().filter(|_| key.descending).for_each(|rank| *rank = !*rank);
+            ranks.push(key_ranks);
+        }
+        let columns: Vec<_> = self.select.projection.iter().map(|&var| batch.filled(var)).collect();
+        let rank = |key: usize, row: usize| u64::from(ranks.get(key).map_or(0, |ranks| ranks[row]));
+        let mut rows: Vec<(u64, Row)> =
+            (0..batch.len()).map(|row| (rank(0, row) << 32 | rank(1, row), row as Row)).collect();
+        let rest = |row: Row| {
+            let ranks = ranks.iter().skip(2).map(move |ranks| u64::from(ranks[row as usize]));
+            ranks.chain(columns.iter().map(move |ids| ids[row as usize].0))
+        };
+        let order = |a: &(u64, Row), b: &(u64, Row)| a.0.cmp(&b.0).then_with(|| rest(a.1).cmp(rest(b.1)));
+        if rows.len() < 1 << 16 {
+            rows.sort_unstable_by(order)
+        } else {
+            rows.par_sort_unstable_by(order)
+        }
+        let mut rows: Vec<Row> = rows.into_iter().map(|(_, row)| row).collect();
+        if self.select.distinct {
+            let mut set = RowSet::new(columns.len());
+            let numbers = set.insert_in_pieces(self.context.budget, &columns, batch.len())?;
+            let mut seen = vec![false; set.len()];
+            rows.retain(|&row| !std::mem::replace(&mut seen[numbers[row as usize] as usize], true));
+        }
+        rows.truncate(self.wanted);
+        Ok(rows)
+    }
+
+    pub fn trace(&self, report: &mut Report) -> Vec<Trace> {
+        self.keys.iter().flat_map(|key| key.trace(report)).collect()
+    }
+}
+
+/// The rows that are level with the one of this rank, and its rank among them.
+fn level_with<K: Ord + Copy>(mut rows: Vec<(K, Row)>, rank: usize, descending: bool) -> (Vec<Row>, usize) {
+    let place = if descending { rows.len() - 1 - rank } else { rank };
+    let (lower, &mut (border, _), upper) = rows.select_nth_unstable_by_key(place, |row| row.0);
+    let ties_before = if descending { upper } else { lower }.iter().filter(|row| row.0 == border).count();
+    (rows.into_iter().filter(|row| row.0 == border).map(|row| row.1).collect(), ties_before)
+}

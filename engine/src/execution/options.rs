@@ -1,0 +1,129 @@
+//! The settings of one run of a query.
+
+use std::time::Duration;
+
+use oxrdf::{NamedNode, Term};
+
+use crate::base::budget::{Budget, Cancellation, MemoryPool};
+use crate::execution::join::Order;
+use crate::execution::remote::RemoteAccess;
+use crate::language::algebra::Dataset;
+use crate::language::shex::ShexSchema;
+
+/// How to run a query. By default it has no limits, and uses the cores that are idle.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct QueryOptions {
+    timeout: Option<Duration>,
+    memory_limit: Option<usize>,
+    memory_pool: Option<MemoryPool>,
+    cancellations: Vec<Cancellation>,
+    pub(crate) order: Order,
+    pub(crate) threads: Option<usize>,
+    pub(crate) batch_size: usize,
+    pub(crate) union_default_graph: bool,
+    pub(crate) dataset: Option<Dataset>,
+    pub(crate) parameters: Vec<(String, Term)>,
+    pub(crate) shex: Option<ShexSchema>,
+    remote: RemoteAccess,
+}
+
+impl QueryOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            timeout: None,
+            memory_limit: None,
+            memory_pool: None,
+            cancellations: Vec::new(),
+            order: Order::Default,
+            threads: None,
+            batch_size: 1024,
+            union_default_graph: false,
+            dataset: None,
+            parameters: Vec::new(),
+            shex: None,
+            remote: RemoteAccess::any(),
+        }
+    }
+
+    /// Ends the query with [`Error::Timeout`](crate::Error::Timeout) once it has run this long.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Ends the query with [`Error::Memory`](crate::Error::Memory) if its tables, sorts, searches and computed
+    /// terms need more bytes than this.
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// Also counts the query's memory against a limit that it shares with others.
+    pub fn memory_pool(self, pool: MemoryPool) -> Self {
+        Self { memory_pool: Some(pool), ..self }
+    }
+
+    /// Adds a flag that stops the query.
+    pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
+        self.cancellations.push(cancellation);
+        self
+    }
+
+    /// How the join chooses its next variable.
+    pub fn order(self, order: Order) -> Self {
+        Self { order, ..self }
+    }
+
+    /// A schema of the data, from which [`Order::Shex`] takes its order and explanations take advice. It never
+    /// changes an answer.
+    pub fn shex(self, schema: ShexSchema) -> Self {
+        Self { shex: Some(schema), ..self }
+    }
+
+    /// Lets a long query use this many threads, whether or not the cores are idle.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.max(1)), ..self }
+    }
+
+    /// The rows that operators pass on at once, from 1 to 65,536. The default is 1024.
+    pub fn batch_size(self, rows: usize) -> Self {
+        Self { batch_size: rows.clamp(1, 1 << 16), ..self }
+    }
+
+    /// Makes the default graph the union of all graphs, for queries that name no dataset.
+    pub fn union_default_graph(self, union: bool) -> Self {
+        Self { union_default_graph: union, ..self }
+    }
+
+    /// Replaces the query's FROM and FROM NAMED clauses.
+    pub fn dataset(self, default: Vec<NamedNode>, named: Vec<NamedNode>) -> Self {
+        Self { dataset: Some(Dataset { default, named: Some(named) }), ..self }
+    }
+
+    /// Puts a term in place of the variable `name` (without `?`) throughout the query, subqueries included.
+    pub fn bind(mut self, name: impl Into<String>, term: impl Into<Term>) -> Self {
+        self.parameters.push((name.into(), term.into()));
+        self
+    }
+
+    /// What SERVICE and LOAD may call. The default is any URL, so set this for queries from others.
+    pub fn remote(self, remote: RemoteAccess) -> Self {
+        Self { remote, ..self }
+    }
+
+    pub(crate) fn remote_access(&self) -> &RemoteAccess {
+        &self.remote
+    }
+
+    /// Starts the clock.
+    pub(crate) fn budget(&self) -> Budget {
+        let pools = self.memory_limit.map(MemoryPool::new).into_iter().chain(self.memory_pool.clone());
+        Budget::new(self.timeout, self.cancellations.clone(), pools.collect())
+    }
+}
+
+impl Default for QueryOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}

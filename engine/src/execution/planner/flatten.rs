@@ -1,0 +1,162 @@
+//! Listing the steps of a group, together with those of the inner groups whose braces make no difference.
+
+use crate::base::bitset::VarSet;
+use crate::base::error::Result;
+use crate::execution::dataset::Graph;
+use crate::execution::operators::Scope;
+use crate::language::algebra::{Expression, Pattern, Place, Step, Var, Variables, sensitive};
+
+#[derive(Clone, Copy)]
+pub(super) enum What<'a> {
+    Join(&'a Pattern),
+    /// A join with a pattern that must not see the values of its sensitive variables.
+    Shielded(&'a Pattern),
+    Optional(&'a Pattern, Option<&'a Expression>),
+    Minus(&'a Pattern),
+    Bind(Var, &'a Expression),
+    Filter(&'a Expression),
+}
+
+pub(super) struct Entry<'a> {
+    pub what: What<'a>,
+    pub scope: Scope<'a>,
+    pub variables: Variables,
+    /// For OPTIONAL, its variables that are bound outside its group but not on its left side.
+    pub foreign: VarSet,
+}
+
+impl Entry<'_> {
+    /// Whether it must be evaluated for exactly the solutions before it: it draws random values or calls out.
+    pub fn is_fixed(&self) -> bool {
+        matches!(self.what, What::Bind(_, value) | What::Filter(value) if !value.is_deterministic() || value.is_remote())
+    }
+
+    /// If it is a join that calls out, the variables that its calls need.
+    pub fn remote_inputs(&self) -> Option<VarSet> {
+        match self.what {
+            What::Join(pattern) | What::Shielded(pattern) => {
+                Some(&pattern.remote_inputs()? & &self.variables.mentioned)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The entries for `pattern` and a `condition` on its solutions, given that `bound` are bound.
+pub(super) fn flatten<'a>(
+    scope: &Scope<'a>,
+    pattern: &'a Pattern,
+    condition: Option<&'a Expression>,
+    bound: &VarSet,
+) -> Result<Vec<Entry<'a>>> {
+    let mut flat = Flattener { entries: Vec::new(), possible: bound.clone() };
+    match pattern.unwrapped() {
+        Pattern::Sequence(steps) if flat.disturbs(scope, steps) => {
+            flat.push(What::Shielded(pattern.unwrapped()), scope, pattern.variables());
+        }
+        Pattern::Sequence(steps) => flat.steps(scope, steps)?,
+        other => flat.join(scope, other)?,
+    }
+    condition.into_iter().for_each(|condition| flat.filter(scope, condition));
+    Ok(flat.entries)
+}
+
+struct Flattener<'a> {
+    entries: Vec<Entry<'a>>,
+    possible: VarSet,
+}
+
+impl<'a> Flattener<'a> {
+    fn push(&mut self, what: What<'a>, scope: &Scope<'a>, variables: Variables) {
+        self.possible |= &variables.possible;
+        self.entries.push(Entry { what, scope: scope.clone(), variables, foreign: VarSet::new() });
+    }
+
+    /// The sensitive variables of `steps` that what came before may bind.
+    fn outer(&self, scope: &Scope, steps: &[Step]) -> VarSet {
+        if self.possible.is_empty() {
+            VarSet::new()
+        } else {
+            &(&sensitive(steps) - &scope.pinned) & &self.possible
+        }
+    }
+
+    /// Whether what came before would change the meaning of `steps`.
+    fn disturbs(&self, scope: &Scope, steps: &[Step]) -> bool {
+        let outer = self.outer(scope, steps);
+        !outer.is_empty() && !outer.is_subset(&only_optional(steps))
+    }
+
+    fn steps(&mut self, scope: &Scope<'a>, steps: &'a [Step]) -> Result<()> {
+        let outer = self.outer(scope, steps);
+        for step in steps {
+            match step {
+                Step::Join(pattern) => self.join(scope, pattern)?,
+                Step::Filter(expression) => self.filter(scope, expression),
+                Step::Optional(pattern, condition) => {
+                    self.push(What::Optional(pattern, condition.as_ref()), scope, step.variables());
+                    self.entries
+                        .last_mut()
+                        .into_iter()
+                        .for_each(|entry| entry.foreign = &outer & &entry.variables.mentioned);
+                }
+                Step::Minus(pattern) => self.push(What::Minus(pattern), scope, step.variables()),
+                Step::Bind(var, expression) => {
+                    self.push(What::Bind(*var, expression), scope, step.variables())
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn filter(&mut self, scope: &Scope<'a>, expression: &'a Expression) {
+        match expression {
+            Expression::And(parts) => parts.iter().for_each(|part| self.filter(scope, part)),
+            _ => self.push(
+                What::Filter(expression),
+                scope,
+                Variables { mentioned: expression.mentioned(), ..Variables::default() },
+            ),
+        }
+    }
+
+    fn join(&mut self, scope: &Scope<'a>, pattern: &'a Pattern) -> Result<()> {
+        match pattern.unwrapped() {
+            Pattern::Sequence(steps)
+                if !self.disturbs(scope, steps)
+                    && (self.entries.is_empty() || pattern.is_deterministic()) =>
+            {
+                return self.steps(scope, steps);
+            }
+            Pattern::Graph(Place::Term(name), inner) => {
+                if let Some(graph) = scope.setting.dataset.named(scope.context().terms.id(name.as_ref())?) {
+                    return self.join(&scope.on(Graph::of([graph])), inner);
+                }
+                self.push(
+                    What::Join(scope.keep(Pattern::Values(Vec::new(), Vec::new()))),
+                    scope,
+                    pattern.variables(),
+                );
+            }
+            other => self.push(What::Join(other), scope, other.variables()),
+        }
+        Ok(())
+    }
+}
+
+/// The variables that nothing mentions but the pattern of one OPTIONAL, whose left join copes with their values.
+fn only_optional(steps: &[Step]) -> VarSet {
+    let (mut optional, mut excluded) = (VarSet::new(), VarSet::new());
+    for step in steps {
+        let mentioned = step.variables().mentioned;
+        match step {
+            Step::Optional(_, condition) => {
+                excluded |= &(&optional & &mentioned);
+                condition.iter().for_each(|condition| excluded |= &condition.mentioned());
+                optional |= &mentioned;
+            }
+            _ => excluded |= &mentioned,
+        }
+    }
+    &optional - &excluded
+}

@@ -1,0 +1,78 @@
+//! Reads the document of a LOAD, from a file or a URL that the caller has allowed.
+
+use std::io::{self, Read};
+
+use oxrdf::{GraphName, NamedNode};
+use url::Url;
+
+use super::{DataFormat, LoadOptions, Loader};
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
+use crate::execution::options::QueryOptions;
+
+const ACCEPT: &str = "application/n-triples, text/turtle, application/n-quads;q=0.9, application/trig;q=0.9, \
+                      application/rdf+xml;q=0.8, application/ld+json;q=0.7, */*;q=0.1";
+
+/// What LOAD may read, and how.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rules {
+    pub local_files: bool,
+    pub options: LoadOptions,
+}
+
+pub(crate) fn read(
+    rules: &Rules,
+    source: &NamedNode,
+    into: &GraphName,
+    options: &QueryOptions,
+    budget: &Budget,
+) -> Result<Loader> {
+    let url = Url::parse(source.as_str())
+        .map_err(|error| Error::Invalid(format!("cannot LOAD {source}: {error}")))?;
+    let (media_type, input): (_, Box<dyn Read + Send>) = match url.scheme() {
+        "file" if !rules.local_files => {
+            return Err(Error::Forbidden(format!("cannot LOAD {source}: local files may not be read here")));
+        }
+        "file" => {
+            let path =
+                url.to_file_path().map_err(|()| Error::Invalid(format!("{source} names no local file")))?;
+            let file = std::fs::File::open(path)
+                .map_err(|error| Error::io(format!("cannot LOAD {source}"), error))?;
+            (None, Box::new(file))
+        }
+        _ => options.remote_access().fetch(source.as_str(), ACCEPT, budget)?,
+    };
+    let mut how = rules.options.clone().name(source.as_str()).base(source.as_str());
+    if let Some(format) =
+        media_type.as_deref().and_then(DataFormat::from_name).or(DataFormat::from_path(url.path()))
+    {
+        how = how.likely_format(format);
+    }
+    if let GraphName::NamedNode(graph) = into {
+        how = how.graph(graph.clone()).single_graph(true);
+    }
+    let mut loader = Loader::new();
+    match loader.read(Watched { input, budget }, &how) {
+        Err(error @ Error::Io { .. }) if url.scheme() != "file" => Err(Error::Remote(error.to_string())),
+        Err(error) => Err(error),
+        Ok(report) => {
+            if let Some(first) = report.faults.first() {
+                tracing::warn!("LOAD skipped {} invalid lines, first: {first}", report.skipped);
+            }
+            Ok(loader)
+        }
+    }
+}
+
+/// Stops reading when the budget runs out.
+struct Watched<'a, R> {
+    input: R,
+    budget: &'a Budget,
+}
+
+impl<R: Read> Read for Watched<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.budget.check().map_err(io::Error::other)?;
+        self.input.read(buffer)
+    }
+}

@@ -1,0 +1,28 @@
+//! Reads RDF documents into keys, on all cores, before any store is touched.
+//!
+//! Bytes are decompressed (`compression`), decoded (`encoding`) and recognised (`format`). The Turtle family is cut
+//! into `pieces` that threads parse on their own; RDF/XML and JSON-LD are parsed on one. Either way the result is a
+//! series of `chunk`s, which `document` merges in order, so keys do not depend on the timing of threads.
+
+mod chunk;
+mod compression;
+mod document;
+mod encoding;
+pub(crate) mod fetch;
+mod format;
+mod json_ld;
+mod lines;
+mod loader;
+mod options;
+mod pieces;
+mod position;
+mod rdf_xml;
+#[cfg(test)]
+mod tests;
+mod turtle;
+mod xml_literal;
+
+pub use self::encoding::{decode_text, decode_text_as};
+pub use self::format::DataFormat;
+pub use self::loader::{LoadReport, Loader};
+pub use self::options::{LoadOptions, file_iri};

@@ -1,0 +1,31 @@
+//! Runs a query into the writer that suits its form.
+
+use std::io::Write;
+
+use super::format::ResultFormat;
+use super::solutions::{SolutionWriter, write_boolean};
+use super::triples::TripleWriter;
+use crate::base::error::Result;
+use crate::execution::run::Evaluation;
+use crate::language::algebra::Form;
+
+pub(crate) fn answer(
+    evaluation: &Evaluation,
+    format: ResultFormat,
+    out: &mut (dyn Write + Send),
+) -> Result<()> {
+    let Evaluation { query, terms, .. } = *evaluation;
+    match query.form {
+        Form::Ask => write_boolean(format, evaluation.ask()?, out),
+        Form::Select => {
+            let writer = SolutionWriter::new(format, terms, &query.columns(), out)?;
+            evaluation.rows(false, &|batch| writer.write(batch))?;
+            writer.finish()
+        }
+        Form::Construct(_) | Form::Describe(_) => {
+            let writer = TripleWriter::new(format, terms, &query.prefixes, out)?;
+            evaluation.triples(false, &|triples| writer.write(triples))?;
+            writer.finish()
+        }
+    }
+}

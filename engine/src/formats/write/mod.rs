@@ -1,0 +1,22 @@
+//! Writes results straight from ids, as they are found.
+
+mod answer;
+pub(crate) mod dump;
+mod escape;
+mod format;
+mod json_rows;
+mod rdf_xml;
+mod rows;
+mod sink;
+mod solutions;
+mod table;
+#[cfg(test)]
+mod tests;
+mod triples;
+
+pub(crate) use answer::answer;
+pub(crate) use escape::{write_json_string, write_json_text, write_term};
+pub use format::ResultFormat;
+pub(crate) use sink::{CHUNK, LATER_CHUNK, write_failed};
+use solutions::SolutionWriter;
+use triples::TripleWriter;

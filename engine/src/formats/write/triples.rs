@@ -1,0 +1,152 @@
+//! Streams the triples of CONSTRUCT and DESCRIBE.
+
+use std::io::Write;
+
+use oxrdf::{Literal, NamedNode, Term, Triple};
+use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
+use parking_lot::Mutex;
+
+use super::escape::{write_iri, write_term};
+use super::sink::{CHUNK, Sink, write_failed};
+use super::{ResultFormat, SolutionWriter, rdf_xml};
+use crate::base::error::{Error, Result};
+use crate::base::id::Id;
+use crate::execution::batch::Batch;
+use crate::execution::query_terms::Terms;
+use crate::language::algebra::Var;
+use crate::storage::dictionary::{TermKind, TermView};
+
+const COLUMNS: [(Var, &str); 3] = [(Var(0), "subject"), (Var(1), "predicate"), (Var(2), "object")];
+
+pub(crate) struct TripleWriter<'a, W: Write> {
+    format: ResultFormat,
+    terms: &'a Terms<'a>,
+    target: Target<'a, W>,
+}
+
+enum Target<'a, W: Write> {
+    Lines(Mutex<Sink<W>>),
+    RdfXml(Mutex<Sink<W>>),
+    Table(SolutionWriter<'a, W>),
+    Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
+}
+
+/// The Turtle serializer copies IRIs as they are, even those that a lenient load let hold a space or a `>`.
+fn with_escaped_iri(view: TermView) -> Term {
+    let escape = |pieces| {
+        let mut bytes = Vec::new();
+        write_iri(pieces, false, &mut bytes);
+        NamedNode::new_unchecked(String::from_utf8_lossy(&bytes[1..bytes.len() - 1]))
+    };
+    match view.kind {
+        TermKind::Iri => escape([view.head, view.tail]).into(),
+        TermKind::Typed => Literal::new_typed_literal(view.tail, escape([view.tag, ""])).into(),
+        _ => view.to_term(),
+    }
+}
+
+impl<'a, W: Write + Send> TripleWriter<'a, W> {
+    pub fn new(
+        format: ResultFormat,
+        terms: &'a Terms<'a>,
+        prefixes: &[(String, String)],
+        out: W,
+    ) -> Result<Self> {
+        let document = |syntax, prefixes: &[(String, String)], out| {
+            let mut serializer = RdfSerializer::from_format(syntax);
+            for (prefix, iri) in prefixes {
+                serializer = serializer.with_prefix(prefix, iri).map_err(|error| {
+                    Error::Invalid(format!("the IRI of the prefix {prefix}: is not valid: {error}"))
+                })?;
+            }
+            Ok::<_, Error>(Target::Document(Box::new(Mutex::new(serializer.for_writer(Sink::new(out))))))
+        };
+        // Only Turtle's prefixes obey the rules of SPARQL's: JSON-LD reserves some names.
+        let target = match format {
+            ResultFormat::NTriples => Target::Lines(Mutex::new(Sink::new(out))),
+            ResultFormat::Table => Target::Table(SolutionWriter::new(format, terms, &COLUMNS, out)?),
+            ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
+            ResultFormat::RdfXml => {
+                let mut sink = Sink::new(out);
+                sink.write_all(rdf_xml::START.as_bytes()).map_err(write_failed)?;
+                Target::RdfXml(Mutex::new(sink))
+            }
+            ResultFormat::JsonLd => {
+                document(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }, &[], out)?
+            }
+            _ => return Err(format.mismatch()),
+        };
+        Ok(Self { format, terms, target })
+    }
+
+    /// Each triple must be bound, with an IRI as its predicate and no literal as its subject.
+    pub fn write(&self, triples: &[[Id; 3]]) -> Result<()> {
+        match &self.target {
+            Target::Lines(sink) => {
+                let (mut lines, mut digits) = (Vec::new(), String::new());
+                for triple in triples {
+                    for &id in triple {
+                        write_term(self.terms.view(id, &mut digits), &mut lines);
+                        lines.push(b' ');
+                    }
+                    lines.extend_from_slice(b".\n");
+                    if lines.len() >= CHUNK {
+                        sink.lock().write_all(&lines).map_err(write_failed)?;
+                        lines.clear();
+                    }
+                }
+                sink.lock().write_all(&lines).map_err(write_failed)
+            }
+            Target::RdfXml(sink) => {
+                let (mut text, [mut first, mut second]) = (Vec::new(), [String::new(), String::new()]);
+                // Threads share the sink, so it gets whole elements, and they are kept short.
+                for run in triples.chunk_by(|a, b| a[0] == b[0]).flat_map(|run| run.chunks(64)) {
+                    rdf_xml::write_subject(self.terms.view(run[0][0], &mut first), &mut text)?;
+                    for &[_, predicate, object] in run {
+                        let predicate = self.terms.view(predicate, &mut first);
+                        rdf_xml::write_property(predicate, self.terms.view(object, &mut second), &mut text)?;
+                    }
+                    text.extend_from_slice(rdf_xml::END_OF_SUBJECT.as_bytes());
+                    sink.lock().write_all(&text).map_err(write_failed)?;
+                    text.clear();
+                }
+                Ok(())
+            }
+            Target::Table(writer) => {
+                let mut batch = Batch::new(triples.len());
+                for (position, (var, _)) in COLUMNS.into_iter().enumerate() {
+                    batch.set(var, triples.iter().map(|triple| triple[position]).collect());
+                }
+                writer.write(&batch)
+            }
+            Target::Document(serializer) => {
+                let mut serializer = serializer.lock();
+                triples.iter().try_for_each(|&ids| {
+                    serializer.serialize_triple(&self.triple(ids)?).map_err(write_failed)
+                })
+            }
+        }
+    }
+
+    fn triple(&self, ids: [Id; 3]) -> Result<Triple> {
+        let [subject, predicate, object] = ids.map(|id| match self.terms.text(id) {
+            Some(view) if self.format == ResultFormat::Turtle && !view.plain => with_escaped_iri(view),
+            _ => self.terms.term(id),
+        });
+        Triple::from_terms(subject, predicate, object).map_err(|error| Error::Invalid(error.to_string()))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        match self.target {
+            Target::Lines(sink) => Ok(sink.into_inner()),
+            Target::RdfXml(sink) => {
+                let mut sink = sink.into_inner();
+                sink.write_all(rdf_xml::END.as_bytes()).map(|()| sink)
+            }
+            Target::Table(writer) => return writer.finish(),
+            Target::Document(serializer) => serializer.into_inner().finish(),
+        }
+        .and_then(|mut sink| sink.flush())
+        .map_err(write_failed)
+    }
+}

@@ -1,0 +1,54 @@
+//! From SPARQL text to the algebra.
+//!
+//! `spargebra` owns the grammar, but it has no depth limit, backtracks exponentially on some nestings,
+//! misreads a few tokens and reports faults by a dump of expected tokens. So a text takes these steps:
+//!
+//! 1. `lexer` and `source` cut it into tokens, pair the brackets and check the limits.
+//! 2. `query` and `update` read the prologue and split the request into templates and a SELECT.
+//! 3. `rewrite` spells each part in a form that `spargebra` reads rightly and in linear time, without its constants.
+//! 4. `lower` turns its tree into our algebra, puts the `constants` back, and checks the scopes of variables.
+
+mod constants;
+mod functions;
+mod lexer;
+mod lower;
+mod prologue;
+mod query;
+mod rewrite;
+mod source;
+#[cfg(test)]
+mod tests;
+mod update;
+
+use std::ops::Range;
+
+pub(crate) use lexer::{Kind, Lexer, Token, code_point, continues_name, is_letter};
+pub(crate) use prologue::Prologue;
+use source::Source;
+
+use crate::base::error::Result;
+use crate::language::algebra::{Query, Update};
+
+/// Gives the number and the column names of the table that `QVALUES` names.
+pub(crate) type Tables<'a> = &'a dyn Fn(&str) -> Option<(usize, Vec<String>)>;
+
+#[cfg(test)]
+pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query> {
+    parse_query_in(text, 0..text.len(), Prologue::new(base)?, &|_| None)
+}
+
+/// Parses the query in a byte range of `text`. Positions in errors are those in the whole text.
+pub(crate) fn parse_query_in(
+    text: &str,
+    range: Range<usize>,
+    prologue: Prologue,
+    tables: Tables,
+) -> Result<Query> {
+    let mut source = Source::new(text, range, prologue, tables)?;
+    stacker::maybe_grow(source.stack_size(), source.stack_size(), || query::parse(&mut source))
+}
+
+pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Update> {
+    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?, &|_| None)?;
+    stacker::maybe_grow(source.stack_size(), source.stack_size(), || update::parse(&mut source))
+}

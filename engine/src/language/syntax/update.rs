@@ -1,0 +1,211 @@
+//! Update requests. The graph operations are read here, because `spargebra` rewrites ADD, COPY and MOVE
+//! into steps that lose their errors, and knows no prologue after the first operation.
+
+use hashbrown::HashMap;
+use oxrdf::{GraphName, NamedNode, Quad, Term};
+use spargebra::GraphUpdateOperation::DeleteInsert;
+
+use super::lower::Lowering;
+use super::query::{SELECT_NOTHING, variables};
+use super::rewrite::{self, Part};
+use super::{Kind, Source};
+use crate::base::error::Result;
+use crate::language::algebra::{
+    Dataset, GraphTarget, Modify, Operation, Place, QuadTemplate, Transfer, Update,
+};
+
+pub(super) const OPERATIONS: &[&str] =
+    &["INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "COPY", "MOVE"];
+
+pub(super) fn parse(source: &mut Source) -> Result<Update> {
+    let (mut operations, mut at) = (Vec::new(), 0);
+    let mut labels = HashMap::new();
+    while at < source.end() {
+        let mut reader = Reader { source, at };
+        let operation = reader.operation()?;
+        let end = reader.at;
+        if matches!(operation, Operation::InsertData(_)) {
+            let mut blanks = (at..end).filter(|&blank| source[blank].kind == Kind::Blank);
+            if let Some(blank) = blanks.find(|&blank| *labels.entry(source[blank].text).or_insert(at) != at) {
+                return Err(source.error(blank, "this blank node label is used in an earlier INSERT DATA"));
+            }
+        }
+        operations.push(operation);
+        at = if end == source.end() { end } else { source.declarations(source.expect(end, ";")?)? };
+    }
+    Ok(Update { operations })
+}
+
+struct Reader<'s, 'a> {
+    source: &'s Source<'a>,
+    at: usize,
+}
+
+impl Reader<'_, '_> {
+    fn eat(&mut self, word: &str) -> bool {
+        let found = self.source[self.at].is(word);
+        self.at += usize::from(found);
+        found
+    }
+
+    /// Passes a keyword or a block, and returns where it started.
+    fn expect(&mut self, text: &str) -> Result<usize> {
+        let after = self.source.expect(self.at, text)?;
+        Ok(std::mem::replace(&mut self.at, after))
+    }
+
+    fn iri(&mut self) -> Result<NamedNode> {
+        self.at += 1;
+        self.source.iri(self.at - 1)
+    }
+
+    fn graph(&mut self) -> Result<NamedNode> {
+        self.expect("GRAPH")?;
+        self.iri()
+    }
+
+    fn graph_or_default(&mut self) -> Result<GraphName> {
+        if self.eat("DEFAULT") {
+            return Ok(GraphName::DefaultGraph);
+        }
+        self.eat("GRAPH");
+        Ok(self.iri()?.into())
+    }
+
+    fn target(&mut self) -> Result<GraphTarget> {
+        if self.eat("NAMED") {
+            Ok(GraphTarget::Named)
+        } else if self.eat("ALL") {
+            Ok(GraphTarget::All)
+        } else if self.source[self.at].is_any(&["GRAPH", "DEFAULT"]) {
+            self.graph_or_default().map(GraphTarget::Graph)
+        } else {
+            Err(self.source.expected(self.at, "GRAPH, DEFAULT, NAMED or ALL"))
+        }
+    }
+
+    fn operation(&mut self) -> Result<Operation> {
+        let (source, head) = (self.source, self.source[self.at]);
+        if head.is_any(&["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]) {
+            let message = format!("{} starts a query, but an update is expected here", head.describe());
+            return Err(source.error(self.at, message));
+        } else if !head.is_any(OPERATIONS) {
+            return Err(source.expected(self.at, "an update operation such as INSERT or DELETE"));
+        } else if head.is_any(&["INSERT", "DELETE"]) && source[self.at + 1].is("DATA") {
+            self.at += 2;
+            let quads = self.data(head.is("INSERT"))?;
+            return Ok(if head.is("INSERT") {
+                Operation::InsertData(quads)
+            } else {
+                Operation::DeleteData(quads)
+            });
+        } else if head.is_any(&["INSERT", "DELETE", "WITH"]) {
+            return Ok(Operation::Modify(Box::new(self.modify()?)));
+        }
+        self.at += 1;
+        let silent = self.eat("SILENT");
+        let kind = match head.text.to_ascii_uppercase().as_str() {
+            "LOAD" => {
+                let source = self.iri()?;
+                let into = if self.eat("INTO") { self.graph()?.into() } else { GraphName::DefaultGraph };
+                return Ok(Operation::Load { silent, source, into });
+            }
+            "CLEAR" => return Ok(Operation::Clear { silent, target: self.target()? }),
+            "DROP" => return Ok(Operation::Drop { silent, target: self.target()? }),
+            "CREATE" => return Ok(Operation::Create { silent, graph: self.graph()? }),
+            "ADD" => Transfer::Add,
+            "COPY" => Transfer::Copy,
+            _ => Transfer::Move,
+        };
+        let from = self.graph_or_default()?;
+        self.expect("TO")?;
+        Ok(Operation::Transfer { kind, silent, from, to: self.graph_or_default()? })
+    }
+
+    /// Reads a block of quads.
+    fn quads(&mut self, lowering: &mut Lowering, inserts: bool) -> Result<Vec<QuadTemplate>> {
+        let source = self.source;
+        let block = self.expect("{")?..self.at;
+        let is_blank = |&at: &usize| {
+            source[at].kind == Kind::Blank
+                || source[at].is("[")
+                || source[at].is("(") && !source[at + 1].is(")")
+        };
+        if !inserts && let Some(at) = block.clone().find(is_blank) {
+            return Err(source.error(at, "DELETE cannot hold blank nodes; match them with a variable"));
+        }
+        if inserts {
+            source.check_terms(block.clone())?;
+        }
+        let parts = [Part::Text("INSERT"), Part::Pattern(block.clone()), Part::Text("WHERE {}")];
+        match rewrite::update(source, &parts)?.operations.pop() {
+            Some(DeleteInsert { insert, .. }) => {
+                Ok(insert.into_iter().map(|quad| lowering.quad(quad)).collect())
+            }
+            _ => Err(source.unexpected(block.start)),
+        }
+    }
+
+    fn data(&mut self, inserts: bool) -> Result<Vec<Quad>> {
+        let (source, start) = (self.source, self.at);
+        if let Some(at) = (start..source.after(start)).find(|&at| source[at].kind == Kind::Variable) {
+            return Err(source.error(at, "INSERT DATA and DELETE DATA cannot hold variables"));
+        }
+        let ground = |quad: QuadTemplate| {
+            let [Place::Term(subject), Place::Term(Term::NamedNode(predicate)), Place::Term(object)] =
+                quad.triple
+            else {
+                return None;
+            };
+            let graph_name = match quad.graph {
+                Some(Place::Term(Term::NamedNode(name))) => name.into(),
+                _ => GraphName::DefaultGraph,
+            };
+            Some(Quad { subject: subject.try_into().ok()?, predicate, object, graph_name })
+        };
+        let quads = self.quads(&mut Lowering::new(source, 0..0), inserts)?.into_iter().map(ground);
+        quads
+            .collect::<Option<_>>()
+            .ok_or_else(|| source.error(start, "this block has a literal as a subject"))
+    }
+
+    fn modify(&mut self) -> Result<Modify> {
+        let source = self.source;
+        let mut lowering = Lowering::new(source, 0..0);
+        let with = if self.eat("WITH") { Some(self.iri()?) } else { None };
+        if !source[self.at].is_any(&["DELETE", "INSERT"]) {
+            return Err(source.expected(self.at, "DELETE or INSERT"));
+        }
+        let (mut delete, mut insert, mut using) = (Vec::new(), Vec::new(), None);
+        let deletes = self.eat("DELETE");
+        let pattern = if deletes && with.is_none() && self.eat("WHERE") {
+            let pattern = self.at;
+            delete = self.quads(&mut lowering, false)?;
+            pattern
+        } else {
+            if deletes {
+                delete = self.quads(&mut lowering, false)?;
+            }
+            if self.eat("INSERT") {
+                insert = self.quads(&mut lowering, true)?;
+            }
+            while self.eat("USING") {
+                let (default, named): &mut (Vec<_>, Vec<_>) = using.get_or_insert_default();
+                if self.eat("NAMED") { named } else { default }.push(self.iri()?);
+            }
+            self.expect("WHERE")?;
+            self.expect("{")?
+        };
+        let mut query = lowering.query(&[SELECT_NOTHING, Part::Clauses(pattern..self.at)])?;
+        for quad in delete.iter_mut().chain(&mut insert).filter(|quad| quad.graph.is_none()) {
+            quad.graph = with.clone().map(|graph| Place::Term(graph.into()));
+        }
+        let places = delete.iter().chain(&insert).flat_map(|quad| quad.triple.iter().chain(&quad.graph));
+        query.select.projection = variables(places);
+        query.dataset = match using {
+            Some((default, named)) => Some(Dataset { default, named: Some(named) }),
+            None => with.map(|graph| Dataset { default: vec![graph], named: None }),
+        };
+        Ok(Modify { delete, insert, query })
+    }
+}

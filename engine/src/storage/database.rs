@@ -1,0 +1,146 @@
+//! An open store: its shared state, its lock and its background threads.
+
+use std::fs::{File, TryLockError};
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use super::build::{build, in_memory};
+use super::checkpoint::{Background, pressure};
+use super::commit::Shared;
+use super::directory::{Directory, LOCK, Stored, is_vacant, read_manifest};
+use super::disk::{Disk, SystemDisk, create_directory};
+use super::snapshot::Snapshot;
+use super::staged::Staged;
+use super::writer::Writer;
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
+
+/// Files up to this size are verified before opening returns; larger ones in the background.
+const VERIFIED_AT_ONCE: u64 = 4 << 20;
+/// A load of less than this share of the store goes through the log instead of rebuilding it.
+const BULK_SHARE: u64 = 32;
+
+/// The fields are dropped in order: the threads end and the log is sealed before the lock is released.
+pub(crate) struct Database {
+    checkpoints: OnceLock<Background>,
+    _verifier: Option<Background>,
+    shared: Arc<Shared>,
+    _lock: Option<File>,
+}
+
+impl Database {
+    pub fn new() -> Self {
+        let state =
+            build(None, &[], Staged::default(), &in_memory).expect("there is memory for an empty store");
+        Self::assemble(Shared::new(Snapshot::new(state), None, None), None, None)
+    }
+
+    pub fn open(path: &Path) -> Result<Self> {
+        let unusable = |error: std::io::Error| Error::Open { path: path.into(), reason: error.to_string() };
+        if !path.exists() {
+            create_directory(path).map_err(unusable)?;
+        }
+        let disk = SystemDisk(path.into());
+        // Not even a lock file is left in a directory that is not ours.
+        if !is_vacant(&disk) {
+            read_manifest(&disk)?;
+        }
+        let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(unusable)?;
+        match lock.try_lock() {
+            Ok(()) => Self::open_disk(Arc::new(disk), Some(lock)),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
+            Err(TryLockError::Error(error)) => Err(unusable(error)),
+        }
+    }
+
+    pub fn open_existing(path: &Path) -> Result<Self> {
+        read_manifest(&SystemDisk(path.into()))?;
+        Self::open(path)
+    }
+
+    pub fn open_read_only(path: &Path) -> Result<Self> {
+        let disk = Arc::new(SystemDisk(path.into()));
+        let snapshot = Stored::read(&*disk)?.replay()?;
+        let verifier = verify(&snapshot)?;
+        Ok(Self::assemble(Shared::new(snapshot, Some(disk), None), verifier, None))
+    }
+
+    pub(super) fn open_disk(disk: Arc<dyn Disk>, lock: Option<File>) -> Result<Self> {
+        let files = Arc::clone(&disk);
+        let (directory, snapshot) =
+            if is_vacant(&*disk) { Directory::create(files, None) } else { Directory::open(files) }?;
+        let (verifier, overdue) = (verify(&snapshot)?, pressure(snapshot.state()) > 0);
+        let store = Self::assemble(Shared::new(snapshot, Some(disk), Some(directory)), verifier, lock);
+        if overdue {
+            store.start_checkpoints();
+        }
+        Ok(store)
+    }
+
+    fn assemble(shared: Shared, verifier: Option<Background>, lock: Option<File>) -> Self {
+        Self { checkpoints: OnceLock::new(), _verifier: verifier, shared: Arc::new(shared), _lock: lock }
+    }
+
+    pub(super) fn shared(&self) -> &Shared {
+        &self.shared
+    }
+
+    /// `None` in memory.
+    pub fn path(&self) -> Option<&Path> {
+        self.shared.disk.as_ref().map(|disk| disk.path())
+    }
+
+    /// The store as of its last commit.
+    pub fn snapshot(&self) -> Snapshot {
+        self.shared().snapshot()
+    }
+
+    pub fn is_read_only(&self) -> bool {
+        self.shared().disk.is_some() && self.shared().directory.is_none()
+    }
+
+    /// Waits for the turn to write.
+    pub fn begin(&self, budget: &Budget) -> Result<Writer<'_>> {
+        let shared = self.writable()?;
+        self.start_checkpoints();
+        shared.throttle(budget)?;
+        Writer::new(shared.take_turn(budget)?)
+    }
+
+    pub fn load(&self, staged: Staged) -> Result<()> {
+        let shared = self.writable()?;
+        if staged.len() as u64 * BULK_SHARE > self.snapshot().len() {
+            return shared.load_in_bulk(staged);
+        }
+        let mut writer = self.begin(&Budget::default())?;
+        writer.edit(|draft| draft.load(staged))?;
+        writer.commit()
+    }
+
+    pub fn compact(&self) -> Result<()> {
+        self.writable()?.checkpoint(&Budget::default(), |_| true)
+    }
+
+    fn writable(&self) -> Result<&Shared> {
+        if self.is_read_only() {
+            return Err(Error::Forbidden("the store was opened read-only".into()));
+        }
+        Ok(self.shared())
+    }
+
+    fn start_checkpoints(&self) {
+        self.checkpoints.get_or_init(|| Background::checkpoints(Arc::clone(&self.shared)));
+    }
+}
+
+fn verify(snapshot: &Snapshot) -> Result<Option<Background>> {
+    let base = Arc::clone(&snapshot.state().base);
+    if base.bytes() <= VERIFIED_AT_ONCE {
+        return base.verify().map(|()| None);
+    }
+    Ok(Some(Background::start("verify", move |stop| {
+        if let Err(error) = base.verify_until(stop) {
+            tracing::error!("{error}");
+        }
+    })))
+}

@@ -1,0 +1,252 @@
+//! Makes the next snapshot out of the last, and records what changed.
+//!
+//! Inserts and removes wait until the result is needed and are then applied together, as a batch copies each block
+//! on their paths only once.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use oxrdf::{GraphNameRef, QuadRef, TermRef};
+use ternion_hypertrie::{Key, NodeId};
+
+use super::DEFAULT_GRAPH;
+use super::quads::graph_term;
+use super::record::{Operation, Record};
+use super::snapshot::{FEW_GRAPHS, Snapshot, State, catalog_entry};
+use super::staged::Staged;
+use crate::base::error::Result;
+use crate::storage::dictionary::{Dictionary, Entry, translate};
+
+pub(crate) struct Draft {
+    state: State,
+    /// A snapshot of `state`, unless that has changed since.
+    frozen: Option<Snapshot>,
+    /// A graph and a triple, and whether it is to be present. Of equal quads the last counts.
+    pending: Vec<([Key; 4], bool)>,
+    /// Graphs that are to exist.
+    created: Vec<Key>,
+    record: Record,
+}
+
+impl Draft {
+    pub(super) fn new(start: &Snapshot) -> Result<Self> {
+        let mut state = start.state().clone();
+        if state.base.union_wanted.load(Relaxed) {
+            state.roots.union = Some(start.union_graph()?.id());
+        }
+        Ok(Self {
+            state,
+            frozen: Some(start.clone()),
+            pending: Vec::new(),
+            created: Vec::new(),
+            record: Record::default(),
+        })
+    }
+
+    pub fn dictionary(&self) -> &Dictionary {
+        &self.state.dictionary
+    }
+
+    /// The key of a term, which is added to the dictionary if it is new.
+    pub fn key<'a>(&mut self, term: impl Into<Entry<'a>>) -> Result<Key> {
+        self.state.dictionary.insert_entry(term.into())
+    }
+
+    /// Adds a triple, and with it the graph.
+    pub fn insert(&mut self, graph: Key, [subject, predicate, object]: [Key; 3]) {
+        self.create(graph);
+        self.pending.push(([graph, subject, predicate, object], true));
+    }
+
+    pub fn remove(&mut self, graph: Key, [subject, predicate, object]: [Key; 3]) {
+        self.pending.push(([graph, subject, predicate, object], false));
+    }
+
+    pub fn create(&mut self, graph: Key) {
+        if graph != DEFAULT_GRAPH && self.created.last() != Some(&graph) {
+            self.created.push(graph);
+        }
+    }
+
+    /// The key of a graph's name, which is added to the dictionary if it is new.
+    pub fn graph_key(&mut self, name: GraphNameRef<'_>) -> Result<Key> {
+        graph_term(name).map_or(Ok(DEFAULT_GRAPH), |term| self.key(term))
+    }
+
+    pub fn insert_quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
+        let graph = self.graph_key(quad.graph_name)?;
+        let (subject, predicate) = (TermRef::from(quad.subject), TermRef::from(quad.predicate));
+        let triple = [self.key(subject)?, self.key(predicate)?, self.key(quad.object)?];
+        self.insert(graph, triple);
+        Ok(())
+    }
+
+    pub fn remove_quad(&mut self, quad: QuadRef<'_>) {
+        if let Some((graph, triple)) = self.dictionary().find_quad(quad) {
+            self.remove(graph, triple);
+        }
+    }
+
+    pub fn load(&mut self, staged: Staged) -> Result<()> {
+        for name in &staged.replaced {
+            self.clear(self.dictionary().find_graph(name.as_ref()).as_slice(), false);
+        }
+        let terms = (0..staged.terms.len() as Key).map(|key| self.key(staged.terms.entry(key)));
+        let keys = terms.collect::<Result<Vec<Key>>>()?;
+        staged.graphs.iter().for_each(|&name| self.create(translate(&keys, name)));
+        for (graph, triples) in staged.parts.iter().flat_map(|part| part.runs()) {
+            for triple in triples {
+                self.insert(translate(&keys, graph), triple.map(|key| translate(&keys, key)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes all triples of these distinct graphs, and if `drop` is set, the named graphs themselves.
+    pub fn clear(&mut self, graphs: &[Key], drop: bool) {
+        self.apply_pending();
+        let state = &self.state;
+        let goes = |name: Key| drop && state.node(state.roots.names).contains(&[name]);
+        let graphs: Vec<Key> =
+            graphs.iter().copied().filter(|&name| goes(name) || !state.graph(name).is_empty()).collect();
+        if graphs.is_empty() {
+            return;
+        }
+        let dropped: Vec<[Key; 1]> = graphs.iter().filter(|&&name| goes(name)).map(|&name| [name]).collect();
+        let count: u64 = graphs.iter().map(|&name| state.graph(name).len()).sum();
+        let in_union = state.roots.union.is_some() && count < state.quads;
+        let removed: Vec<_> =
+            graphs.iter().filter(|_| in_union).flat_map(|&name| state.graph(name).tuples()).collect();
+
+        let operation = if drop { Operation::Drop } else { Operation::Clear };
+        self.record.write(&self.state.dictionary, operation, None, &graphs);
+        self.set_roots(&graphs.iter().map(|&name| (name, NodeId::EMPTY)).collect::<Vec<_>>());
+        self.state.roots.names = self.changed(self.state.roots.names, &[], &dropped);
+        self.state.quads -= count;
+        self.state.churn += count + dropped.len() as u64;
+        self.update_union(&[], removed);
+        self.frozen = None;
+    }
+
+    /// The state with all changes so far.
+    pub fn snapshot(&mut self) -> Snapshot {
+        self.apply_pending();
+        self.frozen.get_or_insert_with(|| Snapshot::new(self.state.clone())).clone()
+    }
+
+    /// The final state, and the record that leads to it. The record is empty if nothing changed.
+    pub(super) fn finish(mut self) -> (Snapshot, Vec<u8>) {
+        self.apply_pending();
+        let record = self.record.finish();
+        self.state.logged += record.len() as u64;
+        (self.frozen.filter(|_| record.is_empty()).unwrap_or_else(|| Snapshot::new(self.state)), record)
+    }
+
+    fn apply_pending(&mut self) {
+        self.create_graphs();
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.reverse();
+        pending.sort_by_key(|&(quad, _)| quad);
+        pending.dedup_by_key(|&mut (quad, _)| quad);
+
+        let (mut roots, mut holders) = (Vec::new(), [const { Vec::new() }; 3]);
+        let (mut all_added, mut all_removed) = (Vec::new(), Vec::new());
+        for changes in pending.chunk_by(|a, b| a.0[0] == b.0[0]) {
+            let name = changes[0].0[0];
+            let graph = self.state.graph(name);
+            let (mut added, mut removed) = (Vec::new(), Vec::new());
+            for &([_, triple @ ..], present) in changes {
+                match (graph.contains(&triple), present) {
+                    (false, true) => added.push(triple),
+                    (true, false) => removed.push(triple),
+                    _ => {}
+                }
+            }
+            if added.is_empty() && removed.is_empty() {
+                continue;
+            }
+            if self.state.roots.holders.is_some() && name != DEFAULT_GRAPH {
+                for (position, pairs) in holders.iter_mut().enumerate() {
+                    pairs.extend(added.iter().map(|triple| [triple[position], name]));
+                }
+            }
+            roots.push((name, self.changed(graph.id(), &added, &removed)));
+            self.record.write(&self.state.dictionary, Operation::Insert, Some(name), added.as_flattened());
+            self.record.write(&self.state.dictionary, Operation::Remove, Some(name), removed.as_flattened());
+            self.state.quads = self.state.quads + added.len() as u64 - removed.len() as u64;
+            self.state.churn += (added.len() + removed.len()) as u64;
+            if self.state.roots.union.is_some() {
+                all_added.append(&mut added);
+                all_removed.append(&mut removed);
+            }
+        }
+        if !roots.is_empty() {
+            self.set_roots(&roots);
+            self.state.roots.holders = self.state.roots.holders.map(|old| {
+                std::array::from_fn(|position| self.changed(old[position], &holders[position], &[]))
+            });
+            self.update_union(&all_added, all_removed);
+            self.frozen = None;
+        }
+    }
+
+    fn create_graphs(&mut self) {
+        let mut created = std::mem::take(&mut self.created);
+        created.sort_unstable();
+        created.dedup();
+        created.retain(|&name| !self.state.node(self.state.roots.names).contains(&[name]));
+        if created.is_empty() {
+            return;
+        }
+        self.record.write(&self.state.dictionary, Operation::Create, None, &created);
+        self.state.roots.names = self.changed::<1>(self.state.roots.names, created.as_chunks().0, &[]);
+        self.state.churn += created.len() as u64;
+        if self.state.roots.holders.is_none() && self.state.node(self.state.roots.names).len() > FEW_GRAPHS {
+            self.state.roots.holders = Some([0, 1, 2].map(|position| {
+                let graphs = self.state.named_graphs();
+                let pairs = graphs
+                    .flat_map(|(name, graph)| graph.edges(position).keys().map(move |term| [term, name]));
+                self.changed(NodeId::EMPTY, &pairs.collect::<Vec<_>>(), &[])
+            }));
+        }
+        self.frozen = None;
+    }
+
+    fn set_roots(&mut self, roots: &[(Key, NodeId)]) {
+        let (mut added, mut removed) = (Vec::new(), Vec::new());
+        for &(name, root) in roots {
+            if name == DEFAULT_GRAPH {
+                self.state.roots.default = root;
+                continue;
+            }
+            let entry = |root| (root != NodeId::EMPTY).then(|| catalog_entry(name, root));
+            removed.extend(entry(self.state.graph(name).id()));
+            added.extend(entry(root));
+        }
+        self.state.roots.catalog = self.changed(self.state.roots.catalog, &added, &removed);
+    }
+
+    /// Brings the union up to date with graphs that have gained and lost these triples.
+    fn update_union(&mut self, added: &[[Key; 3]], mut removed: Vec<[Key; 3]>) {
+        let state = &self.state;
+        let Some(union) = state.roots.union else { return };
+        if state.roots.catalog == NodeId::EMPTY {
+            self.state.roots.union = Some(state.roots.default);
+            return;
+        }
+        removed.retain(|triple| {
+            let candidates = (0..3).map(|position| state.graphs_with(position, triple[position]));
+            let named =
+                candidates.min_by_key(|names| names.len()).into_iter().flat_map(|names| names.tuples());
+            !named.chain([[DEFAULT_GRAPH]]).any(|[name]| state.graph(name).contains(triple))
+        });
+        self.state.roots.union = Some(self.changed(union, added, &removed));
+    }
+
+    /// `root` without `removed`, then with `added`.
+    fn changed<const D: usize>(&self, mut root: NodeId, added: &[[Key; D]], removed: &[[Key; D]]) -> NodeId {
+        if !removed.is_empty() {
+            root = self.state.base.space.remove(root, removed);
+        }
+        if added.is_empty() { root } else { self.state.base.space.insert(root, added) }
+    }
+}

@@ -1,0 +1,195 @@
+//! One unchanging state of a store, as the engine reads it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use ternion_hypertrie::{Key, Node, NodeId};
+
+use super::DEFAULT_GRAPH;
+use super::base::{Base, Part};
+use crate::base::error::Result;
+use crate::storage::dictionary::Dictionary;
+
+/// With more named graphs than this, a store keeps an index of which graphs hold which terms.
+pub(super) const FEW_GRAPHS: u64 = 16;
+
+/// The nodes from which all of a snapshot is reached.
+#[derive(Clone, Copy)]
+pub(super) struct Roots {
+    pub default: NodeId,
+    /// Depth 1: the names of the named graphs.
+    pub names: NodeId,
+    /// Depth 3: a [`catalog_entry`] for each named graph that is not empty.
+    pub catalog: NodeId,
+    /// Depth 2, for each position: a term, and a named graph that has had it there since the last bulk build.
+    pub holders: Option<[NodeId; 3]>,
+    /// The triples of all graphs, if they are being kept.
+    pub union: Option<NodeId>,
+}
+
+pub(super) fn catalog_entry(name: Key, root: NodeId) -> [Key; 3] {
+    [name, (root.to_bits() >> 32) as Key, root.to_bits() as Key]
+}
+
+fn catalogued(high: Key, low: Key) -> NodeId {
+    NodeId::from_bits(u64::from(high) << 32 | u64::from(low))
+}
+
+/// All that distinguishes one snapshot from another. A draft changes a copy.
+#[derive(Clone)]
+pub(super) struct State {
+    pub base: Arc<Base>,
+    pub dictionary: Dictionary,
+    pub roots: Roots,
+    pub quads: u64,
+    /// The quads and graphs that have been added or removed since the base was built.
+    pub churn: u64,
+    /// The size of the records of those changes.
+    pub logged: u64,
+}
+
+impl State {
+    pub fn open(terms: Part, triples: Part, roots: Roots, quads: u64) -> Result<Self> {
+        let dictionary =
+            Dictionary::open(Arc::clone(&terms.bytes)).map_err(|reason| terms.corrupt(reason))?;
+        let base = Arc::new(Base::new(terms, triples, quads, roots.union.is_some())?);
+        Ok(Self { base, dictionary, roots, quads, churn: 0, logged: 0 })
+    }
+
+    #[inline]
+    pub fn node(&self, id: NodeId) -> Node<'_> {
+        self.base.space.node(id)
+    }
+
+    /// The default graph or a named one. It is empty if there is no such graph.
+    pub fn graph(&self, name: Key) -> Node<'_> {
+        if name == DEFAULT_GRAPH {
+            return self.node(self.roots.default);
+        }
+        let entry = self.node(self.roots.catalog).child(0, name).tuples().next();
+        self.node(entry.map_or(NodeId::EMPTY, |[high, low]| catalogued(high, low)))
+    }
+
+    /// The named graphs that are not empty.
+    pub fn named_graphs(&self) -> impl Iterator<Item = (Key, Node<'_>)> {
+        self.node(self.roots.catalog)
+            .tuples()
+            .map(|[name, high, low]| (name, self.node(catalogued(high, low))))
+    }
+
+    /// The default graph, then the named graphs that are not empty.
+    pub fn graphs(&self) -> impl Iterator<Item = (Key, Node<'_>)> {
+        [(DEFAULT_GRAPH, self.node(self.roots.default))].into_iter().chain(self.named_graphs())
+    }
+
+    pub fn graphs_with(&self, position: usize, term: Key) -> Node<'_> {
+        match self.roots.holders {
+            Some(holders) => self.node(holders[position]).child(0, term),
+            None => self.node(self.roots.names),
+        }
+    }
+
+    /// The memory that changes hold until the next checkpoint.
+    pub fn appended_bytes(&self) -> u64 {
+        (self.base.space.appended_bytes() + self.dictionary.added_bytes()) as u64
+    }
+
+    /// Adds the other graphs to the largest.
+    fn merge_graphs(&self) -> NodeId {
+        let largest = self.graphs().map(|(_, graph)| graph).max_by_key(|graph| graph.len());
+        let largest = largest.map_or(NodeId::EMPTY, Node::id);
+        let others = self.graphs().filter(|(_, graph)| graph.id() != largest);
+        let triples: Vec<[Key; 3]> = others.flat_map(|(_, graph)| graph.tuples()).collect();
+        if triples.is_empty() { largest } else { self.base.space.insert(largest, &triples) }
+    }
+}
+
+/// A state that is shared, and so no longer changes.
+#[derive(Clone)]
+pub(crate) struct Snapshot(Arc<Frozen>);
+
+struct Frozen {
+    state: State,
+    version: u64,
+    union: OnceLock<NodeId>,
+}
+
+impl Snapshot {
+    pub(super) fn new(state: State) -> Self {
+        static VERSIONS: AtomicU64 = AtomicU64::new(0);
+        Self(Arc::new(Frozen { state, version: VERSIONS.fetch_add(1, Relaxed), union: OnceLock::new() }))
+    }
+
+    #[inline]
+    pub(super) fn state(&self) -> &State {
+        &self.0.state
+    }
+
+    /// The number of triples, summed over all graphs.
+    pub fn len(&self) -> u64 {
+        self.state().quads
+    }
+
+    pub fn version(&self) -> u64 {
+        self.0.version
+    }
+
+    #[inline]
+    pub fn dictionary(&self) -> &Dictionary {
+        &self.state().dictionary
+    }
+
+    #[inline]
+    pub fn default_graph(&self) -> Node<'_> {
+        self.state().node(self.state().roots.default)
+    }
+
+    /// A named graph, if it exists. It may be empty.
+    pub fn named_graph(&self, name: Key) -> Option<Node<'_>> {
+        self.graph_names().contains(&[name]).then(|| self.state().graph(name))
+    }
+
+    /// The default graph, or a named one if it exists.
+    pub fn graph(&self, name: Key) -> Option<Node<'_>> {
+        if name == DEFAULT_GRAPH { Some(self.default_graph()) } else { self.named_graph(name) }
+    }
+
+    /// Depth 1: the names of all named graphs, empty ones too.
+    pub fn graph_names(&self) -> Node<'_> {
+        self.state().node(self.state().roots.names)
+    }
+
+    /// Depth 1: every named graph that has `term` at `position`, and perhaps others, even dropped ones.
+    pub fn graphs_with(&self, position: usize, term: Key) -> Node<'_> {
+        self.state().graphs_with(position, term)
+    }
+
+    /// The triples of the default graph and all named graphs. The first use on a store takes time in proportion to
+    /// all but its largest graph; after that, commits and checkpoints keep it up.
+    pub fn union_graph(&self) -> Result<Node<'_>> {
+        let state = self.state();
+        if let Some(union) = state.roots.union {
+            return Ok(state.node(union));
+        }
+        state.base.union_wanted.store(true, Relaxed);
+        self.guard(|| Ok(state.node(*self.0.union.get_or_init(|| state.merge_graphs()))))
+    }
+
+    /// Fails if the files are damaged. It reads them whole, unless that has been done.
+    pub fn verify_once(&self) -> Result<()> {
+        self.state().base.verify_once()
+    }
+
+    /// Runs `work`, unless the files are known to be damaged. If they are found so meanwhile, or turn out to be
+    /// the cause of a panic, that is the error.
+    pub fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let base = &self.state().base;
+        base.health()?;
+        match catch_unwind(AssertUnwindSafe(work)) {
+            Ok(result) => base.health().and(result),
+            Err(panic) => base.verify().map(|()| resume_unwind(panic)),
+        }
+    }
+}
