@@ -51,7 +51,7 @@ impl DerivedGraphQlSchema {
         Ok(schema)
     }
 
-    /// Prepares a request for `snapshot`. The outer error is a failure to derive the schema.
+    /// Prepares a request for `snapshot`. The outer error is a failure to derive the schema, or a limit passed.
     pub fn prepare(
         &self,
         snapshot: &Snapshot,
@@ -61,9 +61,9 @@ impl DerivedGraphQlSchema {
         let outdated = self.last.lock().clone().filter(|(version, schema)| {
             *version < snapshot.version() && snapshot.len() > SMALL && !schema.has_misfitted()
         });
-        match outdated.and_then(|(_, schema)| schema.prepare(request).ok()) {
-            Some(query) if !query.introspects() => Ok(Ok(query)),
-            _ => Ok(self.current(snapshot, options)?.prepare(request)),
+        match outdated.map(|(_, schema)| schema.prepare_within(request, options)).transpose()? {
+            Some(Ok(query)) if !query.introspects() => Ok(Ok(query)),
+            _ => self.current(snapshot, options)?.prepare_within(request, options),
         }
     }
 }

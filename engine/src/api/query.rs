@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::base::budget::Budget;
 use crate::base::error::Result;
+use crate::execution::options::QueryOptions;
 use crate::execution::run::prepare;
 use crate::language::algebra::Form;
 use crate::language::procedure::{self, Procedure};
@@ -40,7 +42,7 @@ impl Query {
     /// # Errors
     /// [`Error::Syntax`](crate::Error::Syntax) with the place and the cause, or [`Error::Invalid`](crate::Error::Invalid) for an unknown function.
     pub fn parse(text: &str) -> Result<Self> {
-        Self::new(text, None)
+        Self::new(text, None, &Budget::default())
     }
 
     /// Parses a query whose relative IRIs resolve against `base`.
@@ -48,11 +50,19 @@ impl Query {
     /// # Errors
     /// As for [`parse`](Self::parse), and if `base` is no absolute IRI.
     pub fn parse_with_base(text: &str, base: &str) -> Result<Self> {
-        Self::new(text, Some(base))
+        Self::new(text, Some(base), &Budget::default())
     }
 
-    fn new(text: &str, base: Option<&str>) -> Result<Self> {
-        Ok(Self(Arc::new(procedure::parse(text, base, prepare)?)))
+    /// Parses a query within the deadline and memory limit of `options`; see [`QueryOptions::started`].
+    ///
+    /// # Errors
+    /// As for [`parse_with_base`](Self::parse_with_base), and if a limit is passed.
+    pub fn parse_within(text: &str, base: Option<&str>, options: &QueryOptions) -> Result<Self> {
+        Self::new(text, base, &options.budget())
+    }
+
+    fn new(text: &str, base: Option<&str>, budget: &Budget) -> Result<Self> {
+        Ok(Self(Arc::new(procedure::parse(text, base, prepare, budget)?)))
     }
 
     /// What kind of answer the query has.

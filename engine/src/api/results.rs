@@ -10,6 +10,7 @@ use oxrdf::{NamedOrBlankNode, Term, Triple, Variable};
 use super::{Query, Snapshot};
 use crate::base::budget::Cancellation;
 use crate::base::error::{Error, Result};
+use crate::base::heap;
 use crate::base::id::Id;
 use crate::execution::options::QueryOptions;
 use crate::execution::run::Evaluation;
@@ -91,15 +92,14 @@ pub(super) fn solutions(snapshot: &Snapshot, query: &Query, options: &QueryOptio
         query.0.result.columns().iter().map(|(_, name)| Variable::new_unchecked(*name)).collect();
     let names = Arc::clone(&variables);
     let stream = Stream::start(snapshot, query, options, move |evaluation, send| {
-        evaluation.rows(true, &|batch| {
+        evaluation.stream(true, &|terms, batch| {
             let columns: Vec<_> =
                 evaluation.query.select.projection.iter().map(|&var| batch.filled(var)).collect();
-            let term = |id: Id| id.is_bound().then(|| evaluation.terms.term(id));
+            let term = |id: Id| id.is_bound().then(|| terms.term(id));
             let values = |row: usize| columns.iter().map(|ids| term(ids[row])).collect();
             send(
-                (0..batch.len())
-                    .map(|row| Solution { variables: Arc::clone(&names), values: values(row) })
-                    .collect(),
+                &mut (0..batch.len())
+                    .map(|row| Solution { variables: Arc::clone(&names), values: values(row) }),
             )
         })
     })?;
@@ -116,10 +116,12 @@ pub(super) fn triples(snapshot: &Snapshot, query: &Query, options: &QueryOptions
                 object,
             ))
         };
-        evaluation.triples(true, &|triples| send(triples.iter().filter_map(triple).collect()))
+        evaluation.triples(true, &|triples| send(&mut triples.iter().filter_map(triple)))
     });
     stream.map(Triples)
 }
+
+type Sender<'s, T> = &'s (dyn Fn(&mut dyn Iterator<Item = T>) -> Result<()> + Sync);
 
 /// Items that a thread computes a few batches ahead.
 struct Stream<T> {
@@ -134,12 +136,15 @@ impl<T: Send + 'static> Stream<T> {
         snapshot: &Snapshot,
         query: &Query,
         options: &QueryOptions,
-        produce: impl FnOnce(&Evaluation, &(dyn Fn(Vec<T>) -> Result<()> + Sync)) -> Result<()> + Send + 'static,
+        produce: impl FnOnce(&Evaluation, Sender<T>) -> Result<()> + Send + 'static,
     ) -> Result<Self> {
         let (cancellation, (sender, batches)) = (Cancellation::new(), sync_channel(2));
         let (snapshot, query, options) =
             (snapshot.clone(), query.clone(), options.clone().cancellation(cancellation.clone()));
-        let send = move |items| sender.send(items).map_err(|_| Error::Cancelled);
+        // The items are the caller's, and are freed on its thread.
+        let send = move |items: &mut dyn Iterator<Item = T>| {
+            heap::uncounted(|| sender.send(items.collect()).map_err(|_| Error::Cancelled))
+        };
         let producer = thread::Builder::new()
             .name("ternion-query".into())
             .spawn(move || snapshot.evaluate(&query, &options, None, |evaluation| produce(evaluation, &send)))

@@ -10,6 +10,7 @@ use oxrdf::QuadRef;
 use super::{Query, QueryResults, Snapshot, Transaction, Update};
 use crate::base::budget::Budget;
 use crate::base::error::Result;
+use crate::base::heap;
 use crate::execution::options::QueryOptions;
 use crate::formats::read::{LoadOptions, LoadReport, Loader};
 use crate::storage::{Database, StoreInfo};
@@ -138,7 +139,8 @@ impl Store {
         {
             return self.load(loader);
         }
-        let mut writer = self.0.begin(&budget)?;
+        // Beginning may have to make a checkpoint first, whose memory is not the update's.
+        let mut writer = heap::uncounted(|| self.0.begin(&budget.time_only()))?;
         writer.edit(|draft| update.apply(draft, documents, options, &budget))?;
         writer.commit()
     }

@@ -32,12 +32,17 @@ pub struct Update {
 impl Update {
     /// Parses a request that has no relative IRIs, or a BASE of its own.
     pub fn parse(text: &str) -> Result<Self> {
-        parse_update(text, None).map(Self::new)
+        parse_update(text, None, &Budget::default()).map(Self::new)
     }
 
     /// Parses a request, resolving its relative IRIs against `base`.
     pub fn parse_with_base(text: &str, base: &str) -> Result<Self> {
-        parse_update(text, Some(base)).map(Self::new)
+        parse_update(text, Some(base), &Budget::default()).map(Self::new)
+    }
+
+    /// Parses a request within the deadline and memory limit of `options`; see [`QueryOptions::started`].
+    pub fn parse_within(text: &str, base: Option<&str>, options: &QueryOptions) -> Result<Self> {
+        parse_update(text, base, &options.budget()).map(Self::new)
     }
 
     fn new(request: algebra::Update) -> Self {

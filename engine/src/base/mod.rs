@@ -5,7 +5,9 @@
 pub(crate) mod bitset;
 pub(crate) mod budget;
 pub(crate) mod error;
+pub(crate) mod heap;
 pub(crate) mod id;
+pub(crate) mod json;
 pub(crate) mod recent;
 pub(crate) mod value;
 pub(crate) mod variable;

@@ -1,10 +1,12 @@
 //! The settings of one run of a query.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use oxrdf::{NamedNode, Term};
 
-use crate::base::budget::{Budget, Cancellation, MemoryPool};
+use crate::base::budget::{Budget, Cancellation, Ledger, MemoryPool};
+use crate::base::error::Result;
 use crate::execution::join::Order;
 use crate::execution::remote::RemoteAccess;
 use crate::language::algebra::Dataset;
@@ -18,6 +20,9 @@ pub struct QueryOptions {
     memory_limit: Option<usize>,
     memory_pool: Option<MemoryPool>,
     cancellations: Vec<Cancellation>,
+    /// Both are set by [`started`](Self::started).
+    start: Option<Instant>,
+    ledger: Option<Arc<Ledger>>,
     pub(crate) order: Order,
     pub(crate) threads: Option<usize>,
     pub(crate) batch_size: usize,
@@ -36,6 +41,8 @@ impl QueryOptions {
             memory_limit: None,
             memory_pool: None,
             cancellations: Vec::new(),
+            start: None,
+            ledger: None,
             order: Order::Default,
             threads: None,
             batch_size: 1024,
@@ -53,20 +60,34 @@ impl QueryOptions {
     }
 
     /// Ends the query with [`Error::Memory`](crate::Error::Memory) if its tables, sorts, searches and computed
-    /// terms need more bytes than this.
+    /// terms need more bytes than this. Under a [`CountingAllocator`](crate::CountingAllocator), all else counts too.
     pub fn memory_limit(self, bytes: usize) -> Self {
-        Self { memory_limit: Some(bytes), ..self }
+        Self { memory_limit: Some(bytes), ledger: None, ..self }
     }
 
     /// Also counts the query's memory against a limit that it shares with others.
     pub fn memory_pool(self, pool: MemoryPool) -> Self {
-        Self { memory_pool: Some(pool), ..self }
+        Self { memory_pool: Some(pool), ledger: None, ..self }
     }
 
     /// Adds a flag that stops the query.
     pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
         self.cancellations.push(cancellation);
         self
+    }
+
+    /// Starts the clock now. All calls that get these options, such as parsing a query and then running it, share one
+    /// deadline and one memory limit. Otherwise each call has its own. Set the limits first.
+    pub fn started(self) -> Self {
+        Self { start: Some(Instant::now()), ledger: self.open_ledger(), ..self }
+    }
+
+    /// Lets the caller's own share of a [`started`](Self::started) request answer to its limits.
+    ///
+    /// # Errors
+    /// If the request is cancelled, or past its deadline or memory limit.
+    pub fn check(&self) -> Result<()> {
+        self.budget().check()
     }
 
     /// How the join chooses its next variable.
@@ -115,10 +136,16 @@ impl QueryOptions {
         &self.remote
     }
 
-    /// Starts the clock.
+    fn open_ledger(&self) -> Option<Arc<Ledger>> {
+        Ledger::open(
+            self.memory_limit.map(MemoryPool::new).into_iter().chain(self.memory_pool.clone()).collect(),
+        )
+    }
+
+    /// Starts the clock, unless it runs already.
     pub(crate) fn budget(&self) -> Budget {
-        let pools = self.memory_limit.map(MemoryPool::new).into_iter().chain(self.memory_pool.clone());
-        Budget::new(self.timeout, self.cancellations.clone(), pools.collect())
+        let timeout = self.timeout.map(|limit| (self.start.unwrap_or_else(Instant::now), limit));
+        Budget::new(timeout, self.cancellations.clone(), self.ledger.clone().or_else(|| self.open_ledger()))
     }
 }
 

@@ -13,6 +13,8 @@ use super::schema::Schema;
 use super::tree::Tree;
 use super::validate::{self, Operation};
 use crate::base::error::{Error, Result};
+use crate::base::json;
+use crate::execution::options::QueryOptions;
 
 /// A GraphQL schema whose types and fields are mapped to classes and predicates. A clone is cheap.
 ///
@@ -96,6 +98,28 @@ impl GraphQlSchema {
         Ok(GraphQlQuery { schema: self.0.clone(), plan: plan.map_err(|fault| refuse(vec![fault]))? })
     }
 
+    /// Like [`prepare`](Self::prepare), within the limits of `options`. The outer error is for passing one.
+    pub fn prepare_within(
+        &self,
+        request: &GraphQlRequest,
+        options: &QueryOptions,
+    ) -> Result<Result<GraphQlQuery, GraphQlErrors>> {
+        /// What a token takes in the trees of a document.
+        const TOKEN_BYTES: usize = 400;
+        if request.query.len() < 4096 {
+            return Ok(self.prepare(request));
+        }
+        // The parser cannot be interrupted, so its memory is reserved beforehand.
+        let starts_token = |pair: &&[u8]| {
+            pair[1].is_ascii_graphic() && pair[1] != b',' && !pair.iter().all(u8::is_ascii_alphanumeric)
+        };
+        let tokens = request.query.as_bytes().windows(2).filter(starts_token).count();
+        let budget = options.budget();
+        let memory = budget.reservation();
+        memory.grow(4 * request.query.len() + TOKEN_BYTES * tokens)?;
+        budget.check().map(|()| self.prepare(request))
+    }
+
     fn variables(
         &self,
         operation: &Operation,
@@ -155,7 +179,12 @@ impl GraphQlRequest {
 
     /// Reads the body of a POST: a JSON object with `query`, and optionally `operationName` and `variables`.
     pub fn from_json(body: &[u8]) -> Result<Self> {
-        let fields = serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body));
+        Self::from_json_within(body, &QueryOptions::new())
+    }
+
+    /// Like [`from_json`](Self::from_json), within the limits of `options`; see [`QueryOptions::started`].
+    pub fn from_json_within(body: &[u8], options: &QueryOptions) -> Result<Self> {
+        let fields = json::parse(body, &options.budget())?;
         Self::from_fields(
             fields.map_err(|error| Error::Invalid(format!("the request is not a JSON object: {error}")))?,
         )

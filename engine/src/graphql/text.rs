@@ -12,6 +12,9 @@ use crate::base::error::SyntaxError;
 /// How deeply brackets may nest, which is the limit of `graphql-parser`, and fields too.
 pub(super) const MAX_DEPTH: usize = 50;
 
+/// The other limits leave room for no more than this, and the parser cannot be interrupted.
+const MAX_TOKENS: usize = 2_000_000;
+
 type Result<T> = std::result::Result<T, SyntaxError>;
 
 pub(super) struct Text<'a> {
@@ -60,6 +63,10 @@ impl<'a> Text<'a> {
             let token = match first {
                 '\t' | ',' | '\n' | '\r' | '\u{feff}' => &rest[..first.len_utf8()],
                 '#' => &rest[..rest.find(['\n', '\r']).unwrap_or(rest.len())],
+                _ if text.places.len() == MAX_TOKENS => {
+                    let message = format!("The document has more than the limit of {MAX_TOKENS} tokens.");
+                    return Err(SyntaxError::new(line.into(), column.into(), message));
+                }
                 _ => {
                     text.places.push((line, column));
                     let token = text.token(at)?;

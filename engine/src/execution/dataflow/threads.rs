@@ -144,8 +144,12 @@ impl Context<'_> {
                 while let Some(permit) = self.permit().filter(|_| !over.load(Relaxed)) {
                     let help = || {
                         let _permit = permit;
-                        while step()? {}
-                        Ok(())
+                        let outcome = (|| {
+                            while step()? {}
+                            Ok(())
+                        })();
+                        // However it ends, the memory that it freed must be booked.
+                        outcome.and(self.budget.check_memory().map_err(Halt::from))
                     };
                     // Without the thread, this one does the work.
                     let Ok(helper) = thread::Builder::new().spawn_scoped(scope, help) else { break };

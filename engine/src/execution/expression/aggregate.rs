@@ -6,6 +6,7 @@ use std::cmp::Ordering;
 
 use super::order::compare;
 use super::value::Value;
+use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
 use crate::base::value::number::Number;
@@ -61,13 +62,17 @@ fn offer(terms: &Terms, pick: &mut Id, id: Id, wanted: Option<Ordering>) {
 }
 
 /// Appends `pieces` to `text`, `times` over, and returns by how much it grew.
-fn append(text: &mut String, pieces: &[&str], times: u64) -> Result<usize> {
+fn append(text: &mut String, pieces: &[&str], times: u64, memory: &Reservation) -> Result<usize> {
     let more = (pieces.iter().map(|piece| piece.len() as u64).sum::<u64>()).saturating_mul(times);
     if more.saturating_add(text.len() as u64) > TERM_LIMIT as u64 {
         return Err(Error::Limit(format!(
             "GROUP_CONCAT makes a string over the limit of {} MiB",
             TERM_LIMIT >> 20
         )));
+    }
+    // The caller reserves all texts after each batch, which is too late for long members.
+    if more >= 4096 {
+        memory.grow(more as usize)?;
     }
     if more > 0 {
         (0..times).for_each(|_| text.extend(pieces.iter().copied()));
@@ -137,12 +142,13 @@ impl Accumulators {
                 rows.for_each(|(group, id, _)| offer(terms, &mut picks[group], id, *wanted))
             }
             State::Concat { texts, separator, bytes } => {
-                let mut digits = String::new();
+                let (mut digits, memory) = (String::new(), terms.budget().reservation());
                 for (group, id, weight) in rows {
+                    terms.budget().check_memory()?;
                     let view = id.is_bound().then(|| terms.view(id, &mut digits));
                     match (&mut texts[group], view.filter(|view| view.kind != TermKind::Blank)) {
                         (Some(text), Some(view)) => {
-                            *bytes += append(text, &[view.head, view.tail, separator], weight)?
+                            *bytes += append(text, &[view.head, view.tail, separator], weight, &memory)?
                         }
                         (text, _) => *text = None,
                     }
@@ -175,9 +181,10 @@ impl Accumulators {
                 targets().zip(more).for_each(|(group, id)| offer(terms, &mut picks[group], id, *wanted));
             }
             (State::Concat { texts, bytes, .. }, State::Concat { texts: more, .. }) => {
+                let memory = terms.budget().reservation();
                 for (group, more) in targets().zip(more) {
                     match (&mut texts[group], more) {
-                        (Some(text), Some(more)) => *bytes += append(text, &[&more], 1)?,
+                        (Some(text), Some(more)) => *bytes += append(text, &[&more], 1, &memory)?,
                         (text, _) => *text = None,
                     }
                 }

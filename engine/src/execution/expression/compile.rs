@@ -144,8 +144,7 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
             Node::Constant(_, Value::Text(text, "")) => Some(*text),
             _ => None,
         };
-        self.environment.terms.budget().check()?;
-        Regexes::new(constant(pattern).zip(flags.map_or(Some(""), constant)))
+        Regexes::new(constant(pattern).zip(flags.map_or(Some(""), constant)), self.environment)
     }
 }
 

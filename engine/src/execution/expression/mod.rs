@@ -7,10 +7,12 @@ mod cast;
 mod columns;
 mod compile;
 mod functions;
+mod matcher;
 mod memo;
 mod order;
 mod regex;
 mod row;
+mod stepwise;
 mod strings;
 mod temporal;
 #[cfg(test)]
@@ -18,7 +20,7 @@ mod tests;
 mod texts;
 mod value;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use bumpalo::Bump;
 use oxiri::Iri;
@@ -32,6 +34,7 @@ pub(crate) use self::regex::Regex;
 use self::row::RowScope;
 pub(crate) use self::strings::language_matches;
 pub(crate) use self::value::Value;
+use crate::base::budget::Reservation;
 use crate::base::error::Result;
 use crate::base::id::Id;
 pub(crate) use crate::base::value::Number;
@@ -43,12 +46,19 @@ use crate::language::algebra::{Expression, Pattern, Var};
 pub(crate) struct Environment<'a> {
     terms: &'a Terms<'a>,
     base: Option<Iri<String>>,
-    now: OnceLock<String>,
+    now: Arc<OnceLock<String>>,
+    /// For compiled patterns.
+    memory: Reservation<'a>,
 }
 
 impl<'a> Environment<'a> {
     pub fn new(terms: &'a Terms<'a>, base: Option<&Iri<String>>) -> Self {
-        Self { terms, base: base.cloned(), now: OnceLock::new() }
+        Self { terms, base: base.cloned(), now: Arc::default(), memory: terms.budget().reservation() }
+    }
+
+    /// The same moment and base, with other terms.
+    pub fn with<'b>(&self, terms: &'b Terms<'b>) -> Environment<'b> {
+        Environment { now: Arc::clone(&self.now), ..Environment::new(terms, self.base.as_ref()) }
     }
 
     fn now(&self) -> &str {
@@ -108,7 +118,7 @@ impl<'a> Program<'a> {
                     rows = kept;
                 }
                 None => {
-                    let truth = self.each_row(condition, &columns, &rows, |scope, node| {
+                    let truth = self.each_row(scope.terms, condition, &columns, &rows, |scope, node| {
                         Ok(scope.truth(node) == Some(true))
                     });
                     let mut truth = truth?.into_iter();
@@ -121,23 +131,29 @@ impl<'a> Program<'a> {
 
     /// The value for each row, or [`Id::UNBOUND`] for a type error.
     pub fn evaluate(&self, batch: &Batch) -> Result<Vec<Id>> {
-        let columns = self.columns(batch);
-        let scope =
-            columns::ColumnScope { terms: self.environment.terms, columns: &columns, len: batch.len() };
-        scope.ids(&self.root).unwrap_or_else(|| self.evaluate_rows(batch))
+        self.evaluate_in(self.environment.terms, batch)
     }
 
-    fn evaluate_rows(&self, batch: &Batch) -> Result<Vec<Id>> {
+    /// The same with ids of `terms`, which are the program's own or a [fork](Terms::fork) of them.
+    pub fn evaluate_in(&self, terms: &Terms, batch: &Batch) -> Result<Vec<Id>> {
+        let columns = self.columns(batch);
+        let scope = columns::ColumnScope { terms, columns: &columns, len: batch.len() };
+        scope.ids(&self.root).unwrap_or_else(|| self.evaluate_rows(terms, batch))
+    }
+
+    fn evaluate_rows(&self, terms: &Terms, batch: &Batch) -> Result<Vec<Id>> {
         self.each_row(
+            terms,
             &self.root,
             &self.columns(batch),
             &Vec::from_iter(0..batch.len() as Row),
-            |scope, node| scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(self.environment.terms)),
+            |scope, node| scope.term(node).map_or(Ok(Id::UNBOUND), |value| value.id(terms)),
         )
     }
 
     fn each_row<T: Copy>(
         &self,
+        terms: &Terms,
         node: &Node,
         columns: &[&[Id]],
         rows: &[Row],
@@ -149,7 +165,7 @@ impl<'a> Program<'a> {
         let first = |&row: &Row| {
             columns.first().and_then(|ids| ids.get(row as usize)).copied().unwrap_or(Id::UNBOUND)
         };
-        for row in self.environment.terms.warming(rows, first).map(|&row| row as usize) {
+        for row in terms.warming(rows, first).map(|&row| row as usize) {
             let repeats =
                 self.deterministic && columns.iter().all(|column| column.get(row) == column.get(previous));
             previous = row;
@@ -158,10 +174,10 @@ impl<'a> Program<'a> {
                 continue;
             }
             if results.len() % 128 == 127 {
-                self.environment.terms.budget().check()?;
+                terms.budget().check()?;
             }
             arena.reset();
-            let scope = RowScope::new(self.environment, columns, row, &arena);
+            let scope = RowScope::new(self.environment, terms, columns, row, &arena);
             let result = compute(&scope, node);
             scope.finish()?;
             results.push(result?);

@@ -1,61 +1,74 @@
-//! XPath's regular expressions, on the `regex` crate, which matches in linear time.
+//! XPath's regular expressions: their dialect, their flags and `fn:replace`. A [`Matcher`] runs them.
 
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 use parking_lot::Mutex;
-use thread_local::ThreadLocal;
 
+use super::Environment;
+use super::matcher::{Matcher, span};
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 
-/// How many computed patterns one call keeps compiled.
+/// How many computed patterns one call keeps compiled, and in how many bytes.
 const CACHED: usize = 64;
+const CACHED_BYTES: usize = 4 << 20;
 
 /// The patterns of one REGEX or REPLACE. `None` is an invalid one, which is a type error.
 pub(super) enum Regexes {
-    Constant(Option<Regex>),
+    Constant(Option<Box<Regex>>),
     Computed(Cache),
 }
 
 impl Regexes {
     /// Takes the pattern and flags if both are constant.
-    pub fn new(constant: Option<(&str, &str)>) -> Result<Self> {
-        Ok(match constant {
-            Some((pattern, flags)) => Self::Constant(Regex::new(pattern, flags)?),
-            None => Self::Computed(Cache::default()),
-        })
+    pub fn new(constant: Option<(&str, &str)>, environment: &Environment) -> Result<Self> {
+        let Some((pattern, flags)) = constant else { return Ok(Self::Computed(Cache::default())) };
+        environment.terms.budget().check()?;
+        let regex = Regex::new(pattern, flags)?;
+        environment.memory.grow(regex.as_ref().map_or(0, Regex::bytes))?;
+        Ok(Self::Constant(regex.map(Box::new)))
     }
 }
 
-/// By flags and pattern, with a space between them.
 #[derive(Default)]
-pub(super) struct Cache(Mutex<HashMap<String, Option<Arc<Regex>>>>);
+pub(super) struct Cache(Mutex<Compiled>);
+
+#[derive(Default)]
+struct Compiled {
+    /// By flags and pattern, with a space between them.
+    regexes: HashMap<String, Option<Arc<Regex>>>,
+    bytes: usize,
+    /// The most bytes that it has held.
+    reserved: usize,
+}
 
 impl Cache {
-    pub fn get(&self, pattern: &str, flags: &str, budget: &Budget) -> Result<Option<Arc<Regex>>> {
+    pub fn get(&self, pattern: &str, flags: &str, environment: &Environment) -> Result<Option<Arc<Regex>>> {
         if flags.contains(' ') {
             return Ok(None);
         }
         let key = [flags, " ", pattern].concat();
-        if let Some(known) = self.0.lock().get(&key) {
+        if let Some(known) = self.0.lock().regexes.get(&key) {
             return Ok(known.clone());
         }
-        budget.check()?;
+        environment.terms.budget().check()?;
         let regex = Regex::new(pattern, flags)?.map(Arc::new);
-        let mut cache = self.0.lock();
-        if cache.len() == CACHED {
-            cache.clear();
+        let cache = &mut *self.0.lock();
+        if cache.regexes.len() == CACHED || cache.bytes > CACHED_BYTES {
+            cache.regexes.clear();
+            cache.bytes = 0;
         }
-        cache.insert(key, regex.clone());
+        cache.bytes += key.len() + regex.as_deref().map_or(0, Regex::bytes);
+        environment.memory.grow(cache.bytes.saturating_sub(cache.reserved))?;
+        cache.reserved = cache.reserved.max(cache.bytes);
+        cache.regexes.insert(key, regex.clone());
         Ok(regex)
     }
 }
 
 pub(crate) struct Regex {
-    compiled: regex::Regex,
-    /// Threads that share one would contend for its scratch space on each match.
-    copies: Box<ThreadLocal<regex::Regex>>,
+    matcher: Matcher,
     /// The flag `q`, which also makes the replacement literal.
     quoted: bool,
 }
@@ -70,59 +83,58 @@ impl Regex {
         let refuse =
             |why| format!("the regular expression {:?} {why}", &pattern[..pattern.floor_char_boundary(80)]);
         let translated = match quoted {
-            true => regex::escape(pattern),
+            true => regex_syntax::escape(pattern),
             false => {
                 translate(pattern, flags).map_err(|what| Error::Invalid(refuse(format!("uses {what}"))))?
             }
         };
-        let mut builder = regex::RegexBuilder::new(&translated);
-        builder.case_insensitive(flags.contains('i')).multi_line(flags.contains('m'));
-        match builder.build() {
-            Ok(compiled) => Ok(Some(Self { compiled, copies: Box::default(), quoted })),
-            Err(regex::Error::CompiledTooBig(limit)) => {
-                Err(Error::Limit(refuse(format!("compiles to more than the limit of {limit} bytes"))))
-            }
-            Err(_) => Ok(None),
-        }
+        let matcher = Matcher::new(&translated, flags.contains('i'), flags.contains('m'));
+        Ok(matcher.map_err(|why| Error::Limit(refuse(why)))?.map(|matcher| Self { matcher, quoted }))
+    }
+
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.matcher.bytes()
     }
 
     #[inline]
-    pub fn is_match(&self, text: &str) -> bool {
-        self.copies.get_or(|| self.compiled.clone()).is_match(text)
+    pub fn is_match(&self, text: &str, budget: &Budget) -> Result<bool> {
+        self.matcher.is_match(text, budget)
     }
 
-    /// Gives the pieces of `fn:replace` to `emit`, until it fails.
+    /// Gives the pieces of `fn:replace` to `emit`. False for a type error.
     pub(super) fn replace(
         &self,
         text: &str,
         replacement: &str,
-        mut emit: impl FnMut(&str) -> Option<()>,
-    ) -> Option<()> {
-        if self.compiled.is_match("") {
-            return None;
+        budget: &Budget,
+        mut emit: impl FnMut(&str) -> Result<()>,
+    ) -> Result<bool> {
+        if self.is_match("", budget)? {
+            return Ok(false);
         }
-        let mut end = 0;
-        if self.quoted || !replacement.contains(['$', '\\']) {
-            for found in self.compiled.find_iter(text) {
-                emit(&text[end..found.start()])?;
-                emit(replacement)?;
-                end = found.end();
+        let is_literal = self.quoted || !replacement.contains(['$', '\\']);
+        let groups = if is_literal { 1 } else { self.matcher.groups() };
+        let template =
+            if is_literal { Some(vec![Piece::Text(replacement)]) } else { template(replacement, groups) };
+        let Some(template) = template else { return Ok(false) };
+        let (mut slots, mut end, mut from) = (vec![None; 2 * groups], 0, 0);
+        while from <= text.len()
+            && self.matcher.find(text, from, &mut slots, budget)?
+            && let Some(found) = span(&slots, 0)
+        {
+            emit(&text[end..found.start])?;
+            for piece in &template {
+                emit(match *piece {
+                    Piece::Text(text) => text,
+                    Piece::Group(group) => span(&slots, group).map_or("", |group| &text[group]),
+                })?;
             }
-        } else {
-            let template = template(replacement, self.compiled.captures_len())?;
-            for groups in self.compiled.captures_iter(text) {
-                let found = groups.get(0)?;
-                emit(&text[end..found.start()])?;
-                for piece in &template {
-                    emit(match *piece {
-                        Piece::Text(text) => text,
-                        Piece::Group(group) => groups.get(group).map_or("", |group| group.as_str()),
-                    })?;
-                }
-                end = found.end();
-            }
+            // After an empty match, the search goes on from the next character.
+            let skipped = text[found.end..].chars().next().map_or(1, char::len_utf8);
+            (end, from) = (found.end, found.end + if found.is_empty() { skipped } else { 0 });
         }
-        emit(&text[end..])
+        emit(&text[end..]).map(|()| true)
     }
 }
 

@@ -13,10 +13,10 @@ use crate::base::error::{Error, Result};
 use crate::base::id::Id;
 use crate::base::value::number::Number;
 use crate::execution::query_terms::Terms;
-use crate::storage::dictionary::{TERM_LIMIT, TermKind, TermView};
+use crate::storage::dictionary::{Entry, TERM_LIMIT, TermKind, TermView};
 
-/// Work on a string of this many bytes is worth a look at the budget.
-const LONG: usize = 16 << 10;
+/// Work on strings of this many bytes is worth a look at the budget.
+pub(super) const LONG: usize = 16 << 10;
 
 pub(super) struct RowScope<'r> {
     pub environment: &'r Environment<'r>,
@@ -25,6 +25,8 @@ pub(super) struct RowScope<'r> {
     row: usize,
     arena: &'r Bump,
     memory: RefCell<Reservation<'r>>,
+    /// The bytes of strings since the last look at the budget.
+    unchecked: Cell<usize>,
     failure: RefCell<Option<Box<Error>>>,
     failed: Cell<bool>,
     /// Tells this row from all others.
@@ -35,14 +37,14 @@ impl<'r> RowScope<'r> {
     #[inline]
     pub fn new(
         environment: &'r Environment<'r>,
+        terms: &'r Terms<'r>,
         columns: &'r [&'r [Id]],
         row: usize,
         arena: &'r Bump,
     ) -> Self {
-        let (terms, failure, failed, seed) =
-            (environment.terms, RefCell::new(None), Cell::new(false), OnceCell::new());
+        let (unchecked, failure, failed, seed) = Default::default();
         let memory = RefCell::new(terms.budget().reservation());
-        Self { environment, terms, columns, row, arena, memory, failure, failed, seed }
+        Self { environment, terms, columns, row, arena, memory, unchecked, failure, failed, seed }
     }
 
     #[inline]
@@ -62,16 +64,18 @@ impl<'r> RowScope<'r> {
     /// Answers to the limits before a string of `len` bytes is made or searched.
     #[inline]
     pub fn admit(&self, len: usize) -> Option<()> {
-        if len < LONG { Some(()) } else { self.admit_long(len) }
+        self.unchecked.set(self.unchecked.get() + len);
+        if self.unchecked.get() < LONG { Some(()) } else { self.check(self.make_room(len)) }
     }
 
-    fn admit_long(&self, len: usize) -> Option<()> {
+    pub fn make_room(&self, len: usize) -> Result<()> {
         if len > TERM_LIMIT {
             let message = format!("an expression makes a string over the limit of {} MiB", TERM_LIMIT >> 20);
-            return self.check(Err(Error::Limit(message)));
+            return Err(Error::Limit(message));
         }
-        self.check(self.terms.budget().check())?;
-        self.check(self.memory.borrow_mut().resize(self.arena.allocated_bytes() + len))
+        self.unchecked.set(0);
+        self.terms.budget().check()?;
+        self.memory.borrow_mut().resize(self.arena.allocated_bytes() + len)
     }
 
     /// Copies a string to where it lives as long as the row.
@@ -129,7 +133,17 @@ impl<'r> RowScope<'r> {
                 any(parts.iter().map(|part| self.truth(part).map(|truth| !truth))).map(|any| !any)
             }
             Node::Or(parts) => any(parts.iter().map(|part| self.truth(part))),
-            Node::OneOf(operand, ids) => Some(ids.binary_search(&self.id(operand)?).is_ok()),
+            Node::OneOf(operand, ids) => {
+                let id = match self.term(operand)? {
+                    // A string that has no id yet is none of them, and need not be kept.
+                    Value::Text(own, shared) => {
+                        let kind = if shared.is_empty() { TermKind::Simple } else { TermKind::Tagged };
+                        self.terms.known(Entry { kind, shared, own })
+                    }
+                    value => Some(self.check(value.id(self.terms))?),
+                };
+                Some(id.is_some_and(|id| ids.binary_search(&id).is_ok()))
+            }
             Node::Contains(text, needle) => Some(needle.find(self.text(text)?.0.as_bytes()).is_some()),
             Node::Regex(arguments, regexes) => self.matches(arguments, regexes),
             _ => self.value(node)?.truth(),

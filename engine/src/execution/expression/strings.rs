@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::compile::Node;
 use super::regex::Regexes;
-use super::row::RowScope;
+use super::row::{LONG, RowScope};
 use super::value::Value;
 use crate::base::value::number::round;
 use crate::language::algebra::Function;
@@ -78,31 +78,33 @@ impl<'r> RowScope<'r> {
             Regexes::Constant(regex) => apply(regex.as_ref()?),
             Regexes::Computed(cache) => {
                 let flags = flags.map_or(Some(""), |flags| self.simple(flags))?;
-                apply(&*self.check(cache.get(self.simple(pattern)?, flags, self.terms.budget()))??)
+                apply(&*self.check(cache.get(self.simple(pattern)?, flags, self.environment))??)
             }
         }
     }
 
     pub fn matches(&self, arguments: &'r [Node<'r>], regexes: &Regexes) -> Option<bool> {
         let (text, _) = self.text(&arguments[0])?;
-        self.with_regex(regexes, (&arguments[1], arguments.get(2)), |regex| Some(regex.is_match(text)))
+        self.with_regex(regexes, (&arguments[1], arguments.get(2)), |regex| {
+            self.check(regex.is_match(text, self.terms.budget()))
+        })
     }
 
     pub fn replace(&self, arguments: &'r [Node<'r>], regexes: &Regexes) -> Option<Value<'r>> {
         let (text, language) = self.text(&arguments[0])?;
         let replacement = self.simple(&arguments[2])?;
         self.with_regex(regexes, (&arguments[1], arguments.get(3)), |regex| {
-            let (mut result, mut pieces) = (String::new(), 0usize);
-            regex.replace(text, replacement, |piece| {
-                pieces += 1;
-                // A search can cost as much as the whole text, so a long one is checked for each match.
-                if pieces % 1024 == 0 || piece.len() > 1024 || text.len() > 1 << 16 {
-                    self.admit(text.len().max(result.len() + piece.len()))?;
+            let (mut result, mut unchecked) = (String::new(), 0);
+            let replaced = regex.replace(text, replacement, self.terms.budget(), |piece| {
+                unchecked += piece.len() + 1;
+                if unchecked >= LONG {
+                    unchecked = 0;
+                    self.make_room(result.len() + piece.len())?;
                 }
                 result.push_str(piece);
-                Some(())
-            })?;
-            Some(Value::Text(self.keep(&result)?, language))
+                Ok(())
+            });
+            self.check(replaced)?.then(|| Some(Value::Text(self.keep(&result)?, language)))?
         })
     }
 }

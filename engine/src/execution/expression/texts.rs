@@ -22,7 +22,8 @@ pub(super) fn filter(terms: &Terms, columns: &[&[Id]], condition: &Node, rows: &
             keep(terms, column(text)?, rows, |text, _| needle.find(text.as_bytes()).is_some())
         }
         Node::Regex(arguments, Regexes::Constant(Some(regex))) => {
-            keep(terms, column(&arguments[0])?, rows, |text, _| regex.is_match(text))
+            // If the budget runs out, going by rows reports it.
+            try_keep(terms, column(&arguments[0])?, rows, |text, _| regex.is_match(text, terms.budget()).ok())
         }
         Node::Call(function, arguments)
             if let [first, Node::Constant(_, Value::Text(other, ""))] = &arguments[..] =>
@@ -46,6 +47,16 @@ pub(super) fn filter(terms: &Terms, columns: &[&[Id]], condition: &Node, rows: &
 /// The rows that hold a string whose text and language pass `test`.
 #[inline]
 fn keep(terms: &Terms, ids: &[Id], rows: &[Row], test: impl Fn(&str, &str) -> bool) -> Option<Vec<Row>> {
+    try_keep(terms, ids, rows, |text, tag| Some(test(text, tag)))
+}
+
+#[inline]
+fn try_keep(
+    terms: &Terms,
+    ids: &[Id],
+    rows: &[Row],
+    test: impl Fn(&str, &str) -> Option<bool>,
+) -> Option<Vec<Row>> {
     let id = |&row: &Row| ids.get(row as usize).copied().unwrap_or(Id::UNBOUND);
     let (mut kept, mut last, mut bytes) = (Vec::new(), (Id::UNBOUND, false), 0);
     terms.warming(rows, id).try_for_each(|row| {
@@ -56,7 +67,7 @@ fn keep(terms: &Terms, ids: &[Id], rows: &[Row], test: impl Fn(&str, &str) -> bo
             if bytes >= MOST_BYTES {
                 return None;
             }
-            last = (id(row), string.is_some_and(|view| test(view.tail, view.tag)));
+            last = (id(row), string.map_or(Some(false), |view| test(view.tail, view.tag))?);
         }
         kept.extend(last.1.then_some(*row));
         Some(())

@@ -32,13 +32,20 @@ pub(crate) struct Terms<'a> {
     spells_doubles: bool,
     locals: boxcar::Vec<Local>,
     hasher: DefaultHashBuilder,
-    /// The positions in `locals`, which grows only under this lock.
+    /// `locals` grows only under this lock.
     index: Mutex<Index>,
     memory: Reservation<'a>,
     booleans: OnceLock<[Id; 2]>,
 }
 
-type Index = HashTable<u32>;
+#[derive(Default)]
+struct Index {
+    /// The positions in `locals`.
+    positions: HashTable<u32>,
+    bytes: usize,
+    /// Runs a little ahead of `bytes`, so that not every term goes to the budget.
+    reserved: usize,
+}
 
 struct Local {
     /// The shared piece of its entry, then its own.
@@ -87,6 +94,34 @@ impl<'a> Terms<'a> {
         Self { keyed: true, spells_integers: true, spells_doubles: true, ..Self::new(dictionary, budget) }
     }
 
+    /// Terms that have the same ids as these, and whose further ones are freed when they are dropped.
+    pub fn fork(&self) -> Result<Self> {
+        let fork = Self {
+            locals: boxcar::Vec::new(),
+            index: Mutex::default(),
+            memory: self.budget.reservation(),
+            booleans: self.booleans.clone(),
+            hasher: self.hasher.clone(),
+            ..*self
+        };
+        self.locals.iter().try_for_each(|(_, local)| fork.intern(local.entry()).map(drop))?;
+        Ok(fork)
+    }
+
+    /// The id here of an id of `other`, which has the same dictionary.
+    #[inline]
+    pub fn adopt(&self, other: &Terms, id: Id) -> Result<Id> {
+        match id.key().and_then(|key| key.checked_sub(LOCALS)) {
+            Some(position) => self.entry_id(other.locals[position as usize].entry()),
+            None => Ok(id),
+        }
+    }
+
+    /// The memory of the terms that only this query knows.
+    pub fn bytes(&self) -> usize {
+        self.index.lock().bytes
+    }
+
     pub fn dictionary(&self) -> &'a Dictionary {
         self.dictionary
     }
@@ -101,6 +136,11 @@ impl<'a> Terms<'a> {
 
     pub fn entry_id(&self, entry: Entry<'_>) -> Result<Id> {
         self.find_or(entry, || held_number(entry))
+    }
+
+    /// The id of a string, if it has one.
+    pub fn known(&self, entry: Entry<'_>) -> Option<Id> {
+        self.dictionary.find_entry(entry).or_else(|| self.find_local(&self.index.lock(), entry)).map(Id::from)
     }
 
     fn find_or(&self, entry: Entry<'_>, held: impl FnOnce() -> Option<Id>) -> Result<Id> {
@@ -216,7 +256,7 @@ impl<'a> Terms<'a> {
     }
 
     fn find_local(&self, index: &Index, entry: Entry<'_>) -> Option<Key> {
-        let found = index.find(self.hash(entry), |&at| self.locals[at as usize].entry() == entry);
+        let found = index.positions.find(self.hash(entry), |&at| self.locals[at as usize].entry() == entry);
         found.map(|position| LOCALS + position)
     }
 
@@ -227,16 +267,22 @@ impl<'a> Terms<'a> {
         }
         entry.check_size().map_err(Error::Limit)?;
         // The last keys are kept for the Booleans, and as sentinels for those who hold keys.
-        if index.len() >= (Key::MAX - LOCALS - 4) as usize {
+        if index.positions.len() >= (Key::MAX - LOCALS - 4) as usize {
             return Err(Error::Limit("a query can compute at most 2^31 distinct terms".into()));
         }
-        self.memory.grow(entry.shared.len() + entry.own.len() + 2 * size_of::<Local>())?;
+        let bytes = index.bytes + entry.shared.len() + entry.own.len() + 2 * size_of::<Local>();
+        if bytes > index.reserved {
+            let reserved = bytes + bytes.min(16 << 10);
+            self.memory.grow(reserved - index.reserved)?;
+            index.reserved = reserved;
+        }
+        index.bytes = bytes;
         Ok(self.push(&mut index, entry))
     }
 
     fn push(&self, index: &mut Index, entry: Entry<'_>) -> Key {
         let Entry { kind, shared, own } = entry;
-        let position = index.len() as u32;
+        let position = index.positions.len() as u32;
         self.locals.push(Local {
             text: [shared, own].concat().into(),
             split: shared.len() as u32,
@@ -244,7 +290,9 @@ impl<'a> Terms<'a> {
             plain: is_plain(shared.as_bytes(), true) && is_plain(own.as_bytes(), kind == TermKind::Iri),
             memo: AtomicU64::new(0),
         });
-        index.insert_unique(self.hash(entry), position, |&at| self.hash(self.locals[at as usize].entry()));
+        index
+            .positions
+            .insert_unique(self.hash(entry), position, |&at| self.hash(self.locals[at as usize].entry()));
         LOCALS + position
     }
 }

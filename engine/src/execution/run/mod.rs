@@ -1,5 +1,6 @@
 //! Setting up and running the plan of one query.
 
+mod streaming;
 mod triples;
 
 use std::sync::Arc;
@@ -81,6 +82,21 @@ pub(crate) fn solve(
         .rows(false, each)
 }
 
+/// Passes the solutions of a plan to `each`, one row for each, in batches of about the usual size.
+fn each_piece(
+    plan: &dyn Source,
+    context: &Context,
+    eager: bool,
+    each: &(dyn Fn(&Batch) -> Result<()> + Sync),
+) -> Flow {
+    let piece = |batch: Batch| match batch.len() {
+        len if len <= 4 * context.batch_size => Ok(each(&batch)?),
+        len => context.drive_ranges(len, context.batch_size, |rows| Ok(each(&batch.slice(rows))?)),
+    };
+    let spelled = |batch| spell_out(context, batch, Out::new(&piece));
+    plan.run(Out::new(&spelled).taking(eager.then_some(u64::MAX)))
+}
+
 /// A prepared query, and all that it runs on.
 #[derive(Clone, Copy)]
 pub(crate) struct Evaluation<'a> {
@@ -115,15 +131,7 @@ impl<'a> Evaluation<'a> {
 
     /// Passes the solutions to `each`, one row for each.
     pub fn rows(&self, eager: bool, each: &(dyn Fn(&Batch) -> Result<()> + Sync)) -> Result<()> {
-        self.run(&self.projected(), Mode::Bag, |plan, scope| {
-            let context = scope.context();
-            let piece = |batch: Batch| match batch.len() {
-                len if len <= 4 * context.batch_size => Ok(each(&batch)?),
-                len => context.drive_ranges(len, context.batch_size, |rows| Ok(each(&batch.slice(rows))?)),
-            };
-            let spelled = |batch| spell_out(context, batch, Out::new(&piece));
-            plan.run(Out::new(&spelled).taking(eager.then_some(u64::MAX)))
-        })
+        self.run(&self.projected(), Mode::Bag, |plan, scope| each_piece(plan, scope.context(), eager, each))
     }
 
     /// The number of solutions for a receiver that reads `wanted`, or of triples.

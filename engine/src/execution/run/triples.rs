@@ -16,6 +16,9 @@ use crate::execution::operators::{Scope, Source};
 use crate::language::algebra::{Form, Place};
 use crate::storage::dictionary::TermKind;
 
+/// How many triples are made of a template at once.
+const MOST_TRIPLES: usize = 1 << 15;
+
 type Each<'e> = &'e (dyn Fn(&[[Id; 3]]) -> Result<()> + Sync);
 
 impl Evaluation<'_> {
@@ -80,6 +83,15 @@ impl Evaluation<'_> {
             Ok(each(&triples)?)
         };
         self.run(&self.projected(), if has_blanks { Mode::Bag } else { Mode::Set }, |plan, scope| {
+            // A long template makes many triples of each row.
+            let size = (MOST_TRIPLES / template.len().max(1)).max(1);
+            let fill = |batch: Batch| match batch.len() {
+                len if len <= size => fill(batch),
+                len => scope.context().drive_ranges(len, size, |rows| {
+                    scope.context().work(rows.len() * template.len())?;
+                    fill(batch.slice(rows))
+                }),
+            };
             let spelled = |batch| spell_out(scope.context(), batch, Out::new(&fill));
             plan.run(Out::new(if has_blanks { &spelled } else { &fill }).taking(eager.then_some(u64::MAX)))
         })

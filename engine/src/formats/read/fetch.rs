@@ -1,12 +1,12 @@
 //! Reads the document of a LOAD, from a file or a URL that the caller has allowed.
 
-use std::io::{self, Read};
+use std::io::Read;
 
 use oxrdf::{GraphName, NamedNode};
 use url::Url;
 
 use super::{DataFormat, LoadOptions, Loader};
-use crate::base::budget::Budget;
+use crate::base::budget::{Budget, Watched};
 use crate::base::error::{Error, Result};
 use crate::execution::options::QueryOptions;
 
@@ -61,18 +61,5 @@ pub(crate) fn read(
             }
             Ok(loader)
         }
-    }
-}
-
-/// Stops reading when the budget runs out.
-struct Watched<'a, R> {
-    input: R,
-    budget: &'a Budget,
-}
-
-impl<R: Read> Read for Watched<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.budget.check().map_err(io::Error::other)?;
-        self.input.read(buffer)
     }
 }

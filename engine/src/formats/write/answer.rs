@@ -18,8 +18,8 @@ pub(crate) fn answer(
     match query.form {
         Form::Ask => write_boolean(format, evaluation.ask()?, out),
         Form::Select => {
-            let writer = SolutionWriter::new(format, terms, &query.columns(), out)?;
-            evaluation.rows(false, &|batch| writer.write(batch))?;
+            let writer = SolutionWriter::new(format, &query.columns(), out)?;
+            evaluation.stream(false, &|terms, batch| writer.write(terms, batch))?;
             writer.finish()
         }
         Form::Construct(_) | Form::Describe(_) => {

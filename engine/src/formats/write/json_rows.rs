@@ -8,6 +8,7 @@ use std::ops::Range;
 use ternion_hypertrie::Key;
 
 use super::rows::{Json, Syntax};
+use super::sink::LONG_ROW;
 use crate::base::error::Result;
 use crate::base::id::Id;
 use crate::execution::query_terms::Terms;
@@ -77,25 +78,27 @@ impl JsonRows {
     }
 
     /// Appends at most [`STRETCH`] rows, or fewer once there are `enough` bytes, and returns the next row.
+    /// `None` if the first row is too long to gather.
     pub fn write(
         &mut self,
         terms: &Terms,
         columns: &[Column],
         rows: Range<usize>,
         enough: usize,
-    ) -> Result<usize> {
+    ) -> Result<Option<usize>> {
         let locator = terms.dictionary().locator();
         let rows = rows.start..rows.end.min(rows.start + STRETCH);
         self.locate(&locator, columns, rows.clone());
         let unknown = |_| Opening { group: OTHER, len: 0, text: Vec::new() };
         self.openings.resize_with(columns.len(), || std::array::from_fn(unknown));
         for (place, row) in rows.clone().enumerate() {
-            self.push(terms, locator.text(), columns, row, place)?;
-            if self.len >= enough {
-                return Ok(row + 1);
+            if !self.push(terms, locator.text(), columns, row, place)? {
+                return Ok((place > 0).then_some(row));
+            } else if self.len >= enough {
+                return Ok(Some(row + 1));
             }
         }
-        Ok(rows.end)
+        Ok(Some(rows.end))
     }
 
     fn locate(&mut self, locator: &Locator, columns: &[Column], rows: Range<usize>) {
@@ -120,7 +123,7 @@ impl JsonRows {
         }
     }
 
-    /// Appends a row, which is at `place` among those that were located last.
+    /// Appends a row, which is at `place` among those that were located last, unless it is too long.
     #[inline]
     fn push(
         &mut self,
@@ -129,13 +132,15 @@ impl JsonRows {
         columns: &[Column],
         row: usize,
         place: usize,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let Self { buffer, openings, cell, digits, .. } = self;
         let first = put::<4>(buffer, self.len, b",\n{ ", 3);
         let mut at = first;
         let located = &self.located[place * columns.len()..][..columns.len()];
         for ((&(label, ids), located), openings) in columns.iter().zip(located).zip(openings) {
-            if located.group == OTHER {
+            if at + located.len as usize > first + LONG_ROW {
+                return Ok(false);
+            } else if located.group == OTHER {
                 if let Some(&id) = ids.get(row).filter(|id| id.is_bound()) {
                     cell.clear();
                     cell.extend_from_slice(label);
@@ -166,6 +171,6 @@ impl JsonRows {
         }
         // The end of the row replaces the comma after its last cell.
         self.len = put::<1>(buffer, at - usize::from(at > first), b"}", 1);
-        Ok(())
+        Ok(true)
     }
 }

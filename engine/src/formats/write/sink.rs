@@ -8,6 +8,8 @@ use crate::base::error::Error;
 pub(crate) const CHUNK: usize = 64 << 10;
 /// Large results are passed on in pieces of this size, which halve the cost of a socket beside [`CHUNK`].
 pub(crate) const LATER_CHUNK: usize = 256 << 10;
+/// A row is passed on in pieces once it is this long.
+pub(super) const LONG_ROW: usize = 1 << 20;
 
 pub(crate) fn write_failed(error: io::Error) -> Error {
     Error::io("cannot write the result", error)

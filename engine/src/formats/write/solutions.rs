@@ -1,4 +1,5 @@
 //! Streams solutions. Threads encode their batches side by side, and lock only to pass on whole rows.
+//! A row that is too long to gather keeps the lock from its first piece to its last.
 
 use std::io::Write;
 
@@ -8,7 +9,7 @@ use smallvec::SmallVec;
 use super::ResultFormat;
 use super::json_rows::{JsonRows, STRETCH};
 use super::rows::{Csv, Json, Syntax, Tsv, XML_START, Xml};
-use super::sink::{CHUNK, LATER_CHUNK, Sink, write_failed};
+use super::sink::{CHUNK, LATER_CHUNK, LONG_ROW, Sink, write_failed};
 use super::table::Table;
 use crate::base::error::Result;
 use crate::base::id::Id;
@@ -16,11 +17,10 @@ use crate::execution::batch::Batch;
 use crate::execution::query_terms::Terms;
 use crate::language::algebra::Var;
 
-pub(crate) struct SolutionWriter<'a, W> {
-    terms: &'a Terms<'a>,
+pub(crate) struct SolutionWriter<W> {
     /// Each variable, and what precedes its terms.
     columns: Vec<(Var, Vec<u8>)>,
-    encode: fn(&Self, &Batch, &mut Vec<u8>) -> Result<()>,
+    encode: fn(&Self, &Terms, &Batch, &mut Vec<u8>) -> Result<()>,
     end: &'static str,
     output: Mutex<Output<W>>,
     /// Buffers that no thread is using.
@@ -47,23 +47,18 @@ impl<W: Write> Output<W> {
     }
 }
 
-impl<'a, W: Write + Send> SolutionWriter<'a, W> {
-    pub fn new(format: ResultFormat, terms: &'a Terms<'a>, columns: &[(Var, &str)], out: W) -> Result<Self> {
+impl<W: Write + Send> SolutionWriter<W> {
+    pub fn new(format: ResultFormat, columns: &[(Var, &str)], out: W) -> Result<Self> {
         match format {
-            ResultFormat::Json => Self::with::<Json>(format, terms, columns, out),
-            ResultFormat::Xml => Self::with::<Xml>(format, terms, columns, out),
-            ResultFormat::Csv => Self::with::<Csv>(format, terms, columns, out),
-            ResultFormat::Tsv | ResultFormat::Table => Self::with::<Tsv>(format, terms, columns, out),
+            ResultFormat::Json => Self::with::<Json>(format, columns, out),
+            ResultFormat::Xml => Self::with::<Xml>(format, columns, out),
+            ResultFormat::Csv => Self::with::<Csv>(format, columns, out),
+            ResultFormat::Tsv | ResultFormat::Table => Self::with::<Tsv>(format, columns, out),
             _ => Err(format.mismatch()),
         }
     }
 
-    fn with<S: Syntax>(
-        format: ResultFormat,
-        terms: &'a Terms<'a>,
-        columns: &[(Var, &str)],
-        out: W,
-    ) -> Result<Self> {
+    fn with<S: Syntax>(format: ResultFormat, columns: &[(Var, &str)], out: W) -> Result<Self> {
         let mut head = Vec::with_capacity(128);
         S::head(&columns.iter().map(|column| column.1).collect::<Vec<_>>(), &mut head)?;
         let table = (format == ResultFormat::Table).then(Table::default);
@@ -77,23 +72,24 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         let columns = columns.iter().map(label).collect::<Result<_>>()?;
         let (output, spare) = (Mutex::new(output), Mutex::default());
         let spare_json = (format == ResultFormat::Json).then(Mutex::default);
-        Ok(Self { terms, columns, encode: Self::encode::<S>, end: S::END, output, spare, spare_json })
+        Ok(Self { columns, encode: Self::encode::<S>, end: S::END, output, spare, spare_json })
     }
 
-    pub fn write(&self, batch: &Batch) -> Result<()> {
+    pub fn write(&self, terms: &Terms, batch: &Batch) -> Result<()> {
         if let Some(spare) = &self.spare_json
             && let held = { spare.lock().pop() }
             && let Some(mut rows) = held.or_else(|| (batch.len() >= STRETCH / 2).then(JsonRows::default))
         {
-            self.write_json(batch, &mut rows)?;
+            self.write_json(terms, batch, &mut rows)?;
             spare.lock().push(rows);
             return Ok(());
         }
         let spare = self.spare.lock().pop();
         let mut buffer = spare.unwrap_or_else(|| Vec::with_capacity((batch.len() * 256).min(CHUNK + 4096)));
-        (self.encode)(self, batch, &mut buffer)?;
+        (self.encode)(self, terms, batch, &mut buffer)?;
         self.pass_on(&buffer)?;
         buffer.clear();
+        buffer.shrink_to(LONG_ROW);
         self.spare.lock().push(buffer);
         Ok(())
     }
@@ -102,22 +98,30 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
         if rows.is_empty() { Ok(()) } else { self.output.lock().write(rows) }
     }
 
-    fn write_json(&self, batch: &Batch, rows: &mut JsonRows) -> Result<()> {
+    fn write_json(&self, terms: &Terms, batch: &Batch, rows: &mut JsonRows) -> Result<()> {
         let columns =
             self.columns.iter().map(|(var, label)| (&label[..], batch.column(*var).unwrap_or_default()));
         let columns: SmallVec<[_; 8]> = columns.collect();
         let mut row = 0;
         while row < batch.len() {
-            row = rows.write(self.terms, &columns, row..batch.len(), LATER_CHUNK)?;
+            let Some(next) = rows.write(terms, &columns, row..batch.len(), LATER_CHUNK)? else {
+                let mut buffer = Vec::new();
+                self.pass_on(rows.take())?;
+                (self.encode)(self, terms, &batch.slice(row..row + 1), &mut buffer)?;
+                self.pass_on(&buffer)?;
+                row += 1;
+                continue;
+            };
+            row = next;
             if rows.len() >= LATER_CHUNK {
                 self.pass_on(rows.take())?;
-                self.terms.budget().check()?;
+                terms.budget().check()?;
             }
         }
         Ok(())
     }
 
-    fn encode<S: Syntax>(&self, batch: &Batch, out: &mut Vec<u8>) -> Result<()> {
+    fn encode<S: Syntax>(&self, terms: &Terms, batch: &Batch, out: &mut Vec<u8>) -> Result<()> {
         /// The rows whose terms are fetched into the cache together.
         const WARMED: usize = 64;
         /// A column, and the cell of it that was written last. Joins repeat their outer variables.
@@ -136,16 +140,23 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
                 cell: 0..0,
             });
         }
-        let mut digits = String::new();
+        let (mut digits, mut locked) = (String::new(), None);
         for row in 0..batch.len() {
             if row % WARMED == 0 {
                 for ids in columns.iter().filter_map(|column| column.ids.get(row..)) {
-                    self.terms.dictionary().warm(ids.iter().take(WARMED).filter_map(|id| id.key()));
+                    terms.dictionary().warm(ids.iter().take(WARMED).filter_map(|id| id.key()));
                 }
             }
             out.extend_from_slice(S::ROW_START.as_bytes());
             let mut first = true;
-            for column in &mut columns {
+            for index in 0..columns.len() {
+                if out.len() >= LONG_ROW {
+                    locked.get_or_insert_with(|| self.output.lock()).write(out)?;
+                    out.clear();
+                    terms.budget().check()?;
+                    columns.iter_mut().for_each(|column| column.last = Id::UNBOUND);
+                }
+                let column = &mut columns[index];
                 let id = column.ids.get(row).copied().unwrap_or(Id::UNBOUND);
                 if (S::POSITIONAL || id.is_bound()) && !std::mem::take(&mut first) {
                     out.extend(S::SEPARATOR);
@@ -157,15 +168,15 @@ impl<'a, W: Write + Send> SolutionWriter<'a, W> {
                 } else {
                     let start = out.len();
                     out.extend_from_slice(column.label);
-                    S::cell(self.terms.view(id, &mut digits), out)?;
+                    S::cell(terms.view(id, &mut digits), out)?;
                     (column.last, column.cell) = (id, start..out.len());
                 }
             }
             out.extend_from_slice(S::ROW_END.as_bytes());
-            if out.len() >= CHUNK {
-                self.pass_on(out)?;
+            if out.len() >= CHUNK || locked.is_some() {
+                locked.take().unwrap_or_else(|| self.output.lock()).write(out)?;
                 out.clear();
-                self.terms.budget().check()?;
+                terms.budget().check()?;
                 columns.iter_mut().for_each(|column| column.last = Id::UNBOUND);
             }
         }

@@ -18,7 +18,7 @@ type Rows = [[Option<Term>; 2]];
 fn write(format: ResultFormat, rows: &Rows) -> Result<String> {
     let (dictionary, budget, mut out) = (Dictionary::default(), Budget::default(), Vec::new());
     let terms = Terms::new(&dictionary, &budget);
-    let writer = SolutionWriter::new(format, &terms, &[(Var(0), "a"), (Var(1), "é")], &mut out)?;
+    let writer = SolutionWriter::new(format, &[(Var(0), "a"), (Var(1), "é")], &mut out)?;
     for rows in rows.chunks(1500) {
         let mut batch = Batch::new(rows.len());
         let id =
@@ -26,7 +26,7 @@ fn write(format: ResultFormat, rows: &Rows) -> Result<String> {
         (0..2).for_each(|column| {
             batch.set(Var(column), rows.iter().map(|row| id(&row[column as usize])).collect())
         });
-        writer.write(&batch)?;
+        writer.write(&terms, &batch)?;
     }
     writer.finish()?;
     Ok(String::from_utf8(out).unwrap())
@@ -112,10 +112,10 @@ fn json_is_the_same_in_large_batches_and_row_by_row() {
     for columns in [&columns[..], &columns[..1], &[]] {
         let [whole, rows] = [2500, 1].map(|size| {
             let mut out = Vec::new();
-            let writer = SolutionWriter::new(ResultFormat::Json, &terms, columns, &mut out).unwrap();
+            let writer = SolutionWriter::new(ResultFormat::Json, columns, &mut out).unwrap();
             (0..5000)
                 .step_by(size)
-                .for_each(|start| writer.write(&batch.slice(start..start + size)).unwrap());
+                .for_each(|start| writer.write(&terms, &batch.slice(start..start + size)).unwrap());
             writer.finish().unwrap();
             String::from_utf8(out).unwrap()
         });

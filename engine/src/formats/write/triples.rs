@@ -21,13 +21,13 @@ const COLUMNS: [(Var, &str); 3] = [(Var(0), "subject"), (Var(1), "predicate"), (
 pub(crate) struct TripleWriter<'a, W: Write> {
     format: ResultFormat,
     terms: &'a Terms<'a>,
-    target: Target<'a, W>,
+    target: Target<W>,
 }
 
-enum Target<'a, W: Write> {
+enum Target<W: Write> {
     Lines(Mutex<Sink<W>>),
     RdfXml(Mutex<Sink<W>>),
-    Table(SolutionWriter<'a, W>),
+    Table(SolutionWriter<W>),
     Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
 }
 
@@ -64,7 +64,7 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
         // Only Turtle's prefixes obey the rules of SPARQL's: JSON-LD reserves some names.
         let target = match format {
             ResultFormat::NTriples => Target::Lines(Mutex::new(Sink::new(out))),
-            ResultFormat::Table => Target::Table(SolutionWriter::new(format, terms, &COLUMNS, out)?),
+            ResultFormat::Table => Target::Table(SolutionWriter::new(format, &COLUMNS, out)?),
             ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
             ResultFormat::RdfXml => {
                 let mut sink = Sink::new(out);
@@ -93,22 +93,29 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
                     if lines.len() >= CHUNK {
                         sink.lock().write_all(&lines).map_err(write_failed)?;
                         lines.clear();
+                        self.terms.budget().check()?;
                     }
                 }
                 sink.lock().write_all(&lines).map_err(write_failed)
             }
             Target::RdfXml(sink) => {
                 let (mut text, [mut first, mut second]) = (Vec::new(), [String::new(), String::new()]);
-                // Threads share the sink, so it gets whole elements, and they are kept short.
-                for run in triples.chunk_by(|a, b| a[0] == b[0]).flat_map(|run| run.chunks(64)) {
-                    rdf_xml::write_subject(self.terms.view(run[0][0], &mut first), &mut text)?;
-                    for &[_, predicate, object] in run {
-                        let predicate = self.terms.view(predicate, &mut first);
-                        rdf_xml::write_property(predicate, self.terms.view(object, &mut second), &mut text)?;
+                for (index, &[subject, predicate, object]) in triples.iter().enumerate() {
+                    if text.is_empty() {
+                        rdf_xml::write_subject(self.terms.view(subject, &mut first), &mut text)?;
                     }
-                    text.extend_from_slice(rdf_xml::END_OF_SUBJECT.as_bytes());
-                    sink.lock().write_all(&text).map_err(write_failed)?;
-                    text.clear();
+                    let predicate = self.terms.view(predicate, &mut first);
+                    rdf_xml::write_property(predicate, self.terms.view(object, &mut second), &mut text)?;
+                    let is_long = text.len() >= CHUNK;
+                    // Threads share the sink, so it gets whole elements, and they are kept short.
+                    if is_long || triples.get(index + 1).is_none_or(|next| next[0] != subject) {
+                        text.extend_from_slice(rdf_xml::END_OF_SUBJECT.as_bytes());
+                        sink.lock().write_all(&text).map_err(write_failed)?;
+                        text.clear();
+                    }
+                    if is_long {
+                        self.terms.budget().check()?;
+                    }
                 }
                 Ok(())
             }
@@ -117,11 +124,14 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
                 for (position, (var, _)) in COLUMNS.into_iter().enumerate() {
                     batch.set(var, triples.iter().map(|triple| triple[position]).collect());
                 }
-                writer.write(&batch)
+                writer.write(self.terms, &batch)
             }
             Target::Document(serializer) => {
                 let mut serializer = serializer.lock();
                 triples.iter().try_for_each(|&ids| {
+                    if self.terms.text(ids[2]).is_some_and(|object| object.tail.len() >= CHUNK) {
+                        self.terms.budget().check()?;
+                    }
                     serializer.serialize_triple(&self.triple(ids)?).map_err(write_failed)
                 })
             }

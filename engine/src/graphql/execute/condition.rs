@@ -75,7 +75,7 @@ impl Operands<'_> {
             Condition::Compares(other, test) => {
                 number().and_then(|number| number.partial_cmp(&other.as_f64()?)).is_some_and(test)
             }
-            Condition::Text(pattern) => pattern.matches(self.terms, term),
+            Condition::Text(pattern) => pattern.matches(self.terms, term)?,
         })
     }
 

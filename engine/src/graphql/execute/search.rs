@@ -23,12 +23,12 @@ pub(super) fn with_text<T>(terms: &Terms, term: Key, test: impl FnOnce(&str) -> 
 
 impl Pattern {
     #[inline]
-    pub(super) fn matches(&self, terms: &Terms, term: Key) -> bool {
+    pub(super) fn matches(&self, terms: &Terms, term: Key) -> Result<bool> {
         with_text(terms, term, |text| match self {
-            Self::Contains(needle) => needle.find(text.as_bytes()).is_some(),
-            Self::StartsWith(start) => text.starts_with(start),
-            Self::EndsWith(end) => text.ends_with(end),
-            Self::Matches(regex) => regex.is_match(text),
+            Self::Contains(needle) => Ok(needle.find(text.as_bytes()).is_some()),
+            Self::StartsWith(start) => Ok(text.starts_with(start)),
+            Self::EndsWith(end) => Ok(text.ends_with(end)),
+            Self::Matches(regex) => regex.is_match(text, terms.budget()),
         })
     }
 
@@ -39,9 +39,11 @@ impl Pattern {
             while !ranks.is_empty() {
                 let block = keys.block(ranks.start);
                 let keys = &block.keys()[..block.keys().len().min(ranks.len())];
-                let matching = context.terms.warming(keys, |&key| key.into());
+                let mut matching = context.terms.warming(keys, |&key| key.into());
                 let mut matches = Vec::<Key>::new();
-                matching.for_each(|&key| matches.extend(self.matches(context.terms, key).then_some(key)));
+                matching.try_for_each(|&key| {
+                    self.matches(context.terms, key).map(|is| matches.extend(is.then_some(key)))
+                })?;
                 found.lock().append(&mut matches);
                 ranks.start += keys.len();
             }

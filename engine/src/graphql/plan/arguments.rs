@@ -156,13 +156,13 @@ impl<'s> Planner<'s, '_> {
     fn regex(&mut self, pattern: &str) -> Result<Regex> {
         /// Compiling one costs about as much as planning this many fields.
         const WORK: u64 = 2000;
-        self.work += WORK;
-        if self.work > 250 * WORK {
-            return Err("the query has too many regular expressions".into());
+        if self.work + WORK > 250 * WORK {
+            return Err("the query has too many regular expressions, or too large ones".into());
         }
-        Regex::new(pattern, "")
-            .map_err(|error| error.to_string())?
-            .ok_or(format!("{pattern:?} is not a valid regular expression"))
+        let regex = Regex::new(pattern, "").map_err(|error| error.to_string())?;
+        let regex = regex.ok_or(format!("{pattern:?} is not a valid regular expression"))?;
+        self.work += WORK.max(regex.bytes() as u64 / 64);
+        Ok(regex)
     }
 
     /// A `where` on nodes of a composite type.

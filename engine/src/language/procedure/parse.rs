@@ -14,6 +14,7 @@ use hashbrown::HashMap;
 use oxrdf::NamedNode;
 
 use super::{Action, Procedure, Statement, Until, convergence};
+use crate::base::budget::Budget;
 use crate::base::error::{Error, Result, SyntaxError};
 use crate::language::algebra::{Form, Pattern, Query, Select, Var};
 use crate::language::syntax::{Kind, Lexer, Prologue, Token, parse_query_in};
@@ -24,14 +25,14 @@ const MAX_REREADS: usize = 100;
 /// Checks and rewrites each query as it is read.
 type Prepare = fn(Query) -> Result<Query>;
 
-pub(crate) fn parse(text: &str, base: Option<&str>, prepare: Prepare) -> Result<Procedure> {
+pub(crate) fn parse(text: &str, base: Option<&str>, prepare: Prepare, budget: &Budget) -> Result<Procedure> {
     let mut prologue = Prologue::new(base)?;
     let at = prologue.read(text, 0)?;
     let (tables, visible, graphs) = Default::default();
     let mut parser =
-        Parser { text, at, prepare, prologue, tables, visible, graphs, rereads: 0, line: (0, 1) };
+        Parser { text, at, prepare, budget, prologue, tables, visible, graphs, rereads: 0, line: (0, 1) };
     if !parser.peek()?.is_any(&["LET", "DO", "WITH", "RETURN"]) || parser.is_update()? {
-        let result = prepare(parse_query_in(text, at..text.len(), parser.prologue, &|_| None)?)?;
+        let result = prepare(parse_query_in(text, at..text.len(), parser.prologue, &|_| None, budget)?)?;
         return Ok(Procedure { statements: Vec::new(), result, tables: 0 });
     }
     parser.procedure()
@@ -47,6 +48,7 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     prepare: Prepare,
+    budget: &'a Budget,
     prologue: Prologue,
     tables: Vec<TableName>,
     /// For each table that is assigned by now, the columns that it can have at this point of the text.
@@ -293,7 +295,8 @@ impl<'a> Parser<'a> {
             self.visible[&table].iter().map(|&at| self.tables[table].columns[at].clone()).collect()
         };
         let lookup = |name: &str| self.table(name).map(|table| (table, names(table)));
-        let mut query = parse_query_in(self.text, range, self.prologue.clone(), &lookup)?;
+        self.budget.check()?;
+        let mut query = parse_query_in(self.text, range, self.prologue.clone(), &lookup, self.budget)?;
         query.edit_leaves(|leaf, fresh| {
             if let Pattern::Stored(table, vars) = leaf {
                 let var = |column| {

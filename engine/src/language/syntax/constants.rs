@@ -33,24 +33,31 @@ impl Source<'_> {
         }
     }
 
+    pub fn number(&self, at: usize) -> Literal {
+        let datatype = match self[at].kind {
+            Kind::Integer => xsd::INTEGER,
+            Kind::Decimal => xsd::DECIMAL,
+            _ => xsd::DOUBLE,
+        };
+        Literal::new_typed_literal(self[at].text, datatype)
+    }
+
+    /// The string at `at`, with the language tag that follows it.
+    pub fn tagged(&self, at: usize) -> Literal {
+        let tag = self[at + 1].text[1..].to_ascii_lowercase();
+        Literal::new_language_tagged_literal_unchecked(unquote(self[at].text), tag)
+    }
+
     /// `None` for a Boolean, or a number whose sign is an operator.
     fn literal(&self, stand_in: &Literal) -> Option<Literal> {
         let (at, datatype) = (stand_in.value().parse::<usize>().ok()?, stand_in.datatype());
         let text = || unquote(self[at].text);
         Some(if stand_in.language().is_some() {
-            Literal::new_language_tagged_literal_unchecked(
-                text(),
-                self[at + 1].text[1..].to_ascii_lowercase(),
-            )
+            self.tagged(at)
         } else if datatype == xsd::STRING {
             Literal::new_simple_literal(text())
         } else if datatype.as_str() == NUMBER {
-            let datatype = match self[at].kind {
-                Kind::Integer => xsd::INTEGER,
-                Kind::Decimal => xsd::DECIMAL,
-                _ => xsd::DOUBLE,
-            };
-            Literal::new_typed_literal(self[at].text, datatype)
+            self.number(at)
         } else {
             let is_stand_in = datatype.as_str().starts_with(TOKEN);
             is_stand_in.then(|| Literal::new_typed_literal(text(), self.revealed_iri(datatype.into())))?
@@ -59,7 +66,7 @@ impl Source<'_> {
 }
 
 /// The value of a string token, whose escapes the lexer has checked.
-fn unquote(token: &str) -> String {
+pub(super) fn unquote(token: &str) -> String {
     let quotes = if token.len() >= 6 && token.as_bytes()[0] == token.as_bytes()[1] { 3 } else { 1 };
     let mut rest = &token[quotes..token.len() - quotes];
     let mut value = String::with_capacity(rest.len());

@@ -7,6 +7,9 @@
 //! 2. `query` and `update` read the prologue and split the request into templates and a SELECT.
 //! 3. `rewrite` spells each part in a form that `spargebra` reads rightly and in linear time, without its constants.
 //! 4. `lower` turns its tree into our algebra, puts the `constants` back, and checks the scopes of variables.
+//!
+//! Nothing can interrupt `spargebra`, so its memory is reserved beforehand, and bulk data is kept from it: rows of
+//! `values` are read from the tokens, and a long block of an update goes to it in pieces.
 
 mod constants;
 mod functions;
@@ -19,6 +22,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 mod update;
+mod values;
 
 use std::ops::Range;
 
@@ -26,6 +30,7 @@ pub(crate) use lexer::{Kind, Lexer, Token, code_point, continues_name, is_letter
 pub(crate) use prologue::Prologue;
 use source::Source;
 
+use crate::base::budget::Budget;
 use crate::base::error::Result;
 use crate::language::algebra::{Query, Update};
 
@@ -34,7 +39,7 @@ pub(crate) type Tables<'a> = &'a dyn Fn(&str) -> Option<(usize, Vec<String>)>;
 
 #[cfg(test)]
 pub(crate) fn parse_query(text: &str, base: Option<&str>) -> Result<Query> {
-    parse_query_in(text, 0..text.len(), Prologue::new(base)?, &|_| None)
+    parse_query_in(text, 0..text.len(), Prologue::new(base)?, &|_| None, &Budget::default())
 }
 
 /// Parses the query in a byte range of `text`. Positions in errors are those in the whole text.
@@ -43,12 +48,13 @@ pub(crate) fn parse_query_in(
     range: Range<usize>,
     prologue: Prologue,
     tables: Tables,
+    budget: &Budget,
 ) -> Result<Query> {
-    let mut source = Source::new(text, range, prologue, tables)?;
+    let mut source = Source::new(text, range, prologue, tables, budget)?;
     stacker::maybe_grow(source.stack_size(), source.stack_size(), || query::parse(&mut source))
 }
 
-pub(crate) fn parse_update(text: &str, base: Option<&str>) -> Result<Update> {
-    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?, &|_| None)?;
+pub(crate) fn parse_update(text: &str, base: Option<&str>, budget: &Budget) -> Result<Update> {
+    let mut source = Source::new(text, 0..text.len(), Prologue::new(base)?, &|_| None, budget)?;
     stacker::maybe_grow(source.stack_size(), source.stack_size(), || update::parse(&mut source))
 }

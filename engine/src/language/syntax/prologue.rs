@@ -9,10 +9,15 @@ use oxrdf::NamedNode;
 use super::lexer::{Kind, Lexer, Token, code_point};
 use crate::base::error::{Error, Result, SyntaxError};
 
+/// How much the declarations of one request may come to. A long base would otherwise multiply short ones.
+const MAX_DECLARED: usize = 16 << 20;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Prologue {
     pub base: Option<Iri<String>>,
     prefixes: HashMap<String, String>,
+    /// The bytes of all declarations so far, replaced ones too.
+    declared: usize,
 }
 
 impl Prologue {
@@ -21,7 +26,7 @@ impl Prologue {
             Iri::parse(base.to_owned())
                 .map_err(|error| Error::Invalid(format!("the base IRI <{base}> is not valid: {error}")))
         });
-        Ok(Self { base: base.transpose()?, prefixes: HashMap::new() })
+        Ok(Self { base: base.transpose()?, ..Self::default() })
     }
 
     /// Reads the declarations at the byte offset `at` of `text`, and returns the offset after them.
@@ -48,6 +53,11 @@ impl Prologue {
                 return Err(expected(token, "an IRI in angle brackets, without spaces").into());
             }
             let iri = self.resolve(text, token)?.into_string();
+            self.declared += iri.len();
+            if self.declared > MAX_DECLARED + 8 * token.end() {
+                let message = format!("the declarations expand past the limit of {} MiB", MAX_DECLARED >> 20);
+                return Err(SyntaxError::at(text, token.start, message).into());
+            }
             match prefix {
                 Some(prefix) => drop(self.prefixes.insert(prefix.to_owned(), iri)),
                 None => self.base = Some(Iri::parse_unchecked(iri)),

@@ -12,13 +12,17 @@ use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::constants::{NUMBER, TOKEN};
 use super::functions::{AGGREGATES, BuiltIn, KEYWORDS, built_in};
+use super::source::STRETCH;
 use super::{Kind, Source};
+use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::recent::Recent;
 
 /// `spargebra` reads the argument of an aggregate up to twice, and subqueries let aggregates nest.
 const MAX_AGGREGATE_DEPTH: usize = 4;
 const MAX_COPIES: usize = 100_000;
+/// What `spargebra` needs for a byte of a rewritten text, in a list of objects or a collection.
+const TREE_BYTES: usize = 32;
 
 /// A piece of the text to parse.
 pub(super) enum Part {
@@ -33,6 +37,7 @@ pub(super) enum Part {
 pub(super) fn query(source: &Source, parts: &[Part]) -> Result<spargebra::Query> {
     static TREES: Recent<spargebra::Query> = Recent::new();
     let Rewriter { text: shape, copies, .. } = Rewriter::run(source, parts, None)?;
+    let _memory = reserve(source, &shape)?;
     let parse = || SparqlParser::new().parse_query(&shape);
     // Copies make a tree larger and deeper than its text is long.
     let tree =
@@ -42,8 +47,18 @@ pub(super) fn query(source: &Source, parts: &[Part]) -> Result<spargebra::Query>
 
 /// Parses it as an update. The tree is not kept, since each `[]` in it is a new blank node.
 pub(super) fn update(source: &Source, parts: &[Part]) -> Result<spargebra::Update> {
-    let tree = SparqlParser::new().parse_update(&Rewriter::run(source, parts, None)?.text);
+    let text = Rewriter::run(source, parts, None)?.text;
+    let (_memory, tree) = (reserve(source, &text)?, SparqlParser::new().parse_update(&text));
     tree.or_else(|_| fault(source, parts, SparqlParser::parse_update))
+}
+
+fn reserve<'a>(source: &Source<'a>, text: &str) -> Result<Reservation<'a>> {
+    let memory = source.budget.reservation();
+    if text.len() > STRETCH {
+        source.budget.check()?;
+        memory.grow(TREE_BYTES * text.len())?;
+    }
+    Ok(memory)
 }
 
 /// The error of `parts`, which one of `spargebra`'s entry points has refused.
@@ -80,8 +95,8 @@ struct Rewriter<'s, 'a> {
     labels: HashMap<&'a str, usize>,
     block: usize,
     aggregates: usize,
-    /// The bytes of the IRIs so far.
-    expanded: usize,
+    /// The longest IRI or string of the current statement, which each further object may repeat.
+    longest: usize,
     /// The steps of paths that `spargebra` copies for each further object of a list.
     copies: usize,
 }
@@ -91,7 +106,7 @@ impl<'s, 'a> Rewriter<'s, 'a> {
         let text = String::with_capacity(512);
         let labels = HashMap::new();
         let mut this =
-            Self { source, text, lines, end: 0, labels, block: 0, aggregates: 0, expanded: 0, copies: 0 };
+            Self { source, text, lines, end: 0, labels, block: 0, aggregates: 0, longest: 0, copies: 0 };
         for part in parts {
             match part {
                 Part::Text(text) => this.emit(this.end, &[text]),
@@ -128,13 +143,8 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 self.emit(at, &["<urn:x-arq:DefaultGraph>"]);
             }
             Kind::Iri | Kind::PrefixedName => {
-                self.expanded += source.lenient_iri(at)?.len();
+                self.longest = self.longest.max(source.lenient_iri(at)?.len());
                 self.emit(at, &["<", TOKEN, itoa::Buffer::new().format(at), ">"]);
-                if self.expanded > (64 << 20) + 64 * source.size() {
-                    return Err(
-                        source.error(at, "the prefixes expand the text past the limit of 64 times its size")
-                    );
-                }
             }
             Kind::Variable => self.numbered("?t", at, ""),
             Kind::Blank if *self.labels.entry(token.text).or_insert(self.block) != self.block => {
@@ -143,7 +153,10 @@ impl<'s, 'a> Rewriter<'s, 'a> {
                 return Err(source.error(at, message));
             }
             Kind::Blank => self.numbered("_:t", at, ""),
-            Kind::String => self.numbered("'", at, "'"),
+            Kind::String => {
+                self.longest = self.longest.max(token.text.len());
+                self.numbered("'", at, "'");
+            }
             Kind::LanguageTag => self.emit(at, &["@en"]),
             Kind::Integer | Kind::Decimal | Kind::Double => {
                 self.emit(at, &["'", itoa::Buffer::new().format(at), "'^^<", NUMBER, ">"]);
@@ -251,8 +264,11 @@ impl<'s, 'a> Rewriter<'s, 'a> {
             let token = source[at];
             match token.text {
                 "/" | "|" => steps += 1,
-                "." => steps = 0,
-                "," => self.copies += steps,
+                "." => (steps, self.longest) = (0, 0),
+                "," | ";" => {
+                    self.copies += if token.is(",") { steps } else { 0 };
+                    source.spend(2 * self.longest)?;
+                }
                 _ => {}
             }
             if self.copies > MAX_COPIES {
@@ -302,25 +318,16 @@ impl<'s, 'a> Rewriter<'s, 'a> {
         end
     }
 
+    /// Writes VALUES without its rows, which `lower` reads from the tokens that follow its variables.
     fn values(&mut self, at: usize) -> Result<usize> {
-        let source = self.source;
-        let rows = source.after(at + 1);
-        let end = source.expect(rows, "{")?;
-        if source[at + 1].is("(") {
-            let columns = source.inside(at + 1).len();
-            for row in source.outermost(source.inside(rows)).filter(|&row| source[row].is("(")) {
-                let is_suffix = |&at: &usize| {
-                    source[at].kind == Kind::LanguageTag || source[at].is("^^") || source[at - 1].is("^^")
-                };
-                let values = source.inside(row).filter(|at| !is_suffix(at)).count();
-                if values != columns {
-                    let message =
-                        format!("this row has {values} values for {columns} variables; UNDEF fills a gap");
-                    return Err(source.error(row, message));
-                }
-            }
+        let rows = self.source.after(at + 1);
+        let end = self.source.expect(rows, "{")?;
+        if self.source[at + 1].is("(") && self.source.inside(at + 1).is_empty() {
+            self.source.rows_of_values(at + 1)?;
+            return self.pattern(at..end, false).map(|()| end);
         }
-        self.pattern(at..end, false)?;
+        self.pattern(at..rows + 1, false)?;
+        self.emit(end - 1, &["}"]);
         Ok(end)
     }
 

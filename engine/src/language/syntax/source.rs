@@ -1,12 +1,13 @@
 //! A request as tokens with paired brackets, known to be within the limits.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 use oxilangtag::LanguageTag;
 use oxrdf::NamedNode;
 
 use super::{Kind, Lexer, Prologue, Tables, Token};
+use crate::base::budget::{Budget, Reservation};
 use crate::base::error::{Error, Result, SyntaxError};
 
 /// How deeply brackets of any kind may nest.
@@ -15,6 +16,10 @@ const MAX_DEPTH: usize = 128;
 /// a level of its tree for each, and walks the tree once for each BIND.
 const MAX_PARTS: usize = 100_000;
 const MAX_ASSIGNMENTS: usize = 5_000;
+/// What a token takes here and in the algebra.
+const TOKEN_BYTES: usize = 160;
+/// The tokens that are read between two looks at the budget.
+pub(super) const STRETCH: usize = 4096;
 
 pub(super) struct Source<'a> {
     text: &'a str,
@@ -26,6 +31,12 @@ pub(super) struct Source<'a> {
     iris: Vec<OnceCell<Box<str>>>,
     pub prologue: Prologue,
     pub tables: Tables<'a>,
+    pub budget: &'a Budget,
+    memory: Reservation<'a>,
+    /// The bytes of `iris`.
+    expanded: Cell<usize>,
+    /// What is used and not yet in `memory`.
+    unreserved: Cell<usize>,
     depth: usize,
     parts: usize,
 }
@@ -36,16 +47,31 @@ impl<'a> Source<'a> {
         range: Range<usize>,
         mut prologue: Prologue,
         tables: Tables<'a>,
+        budget: &'a Budget,
     ) -> Result<Self> {
         let text = &text[..range.end];
         let mut lexer = Lexer::new(text, prologue.read(text, range.start)?);
         let (tokens, partners) = (Vec::with_capacity(64), Vec::with_capacity(64));
-        let mut source =
-            Self { text, tokens, partners, iris: Vec::new(), prologue, tables, depth: 0, parts: 0 };
+        let (memory, (iris, expanded, unreserved)) = (budget.reservation(), Default::default());
+        let mut source = Self {
+            text,
+            tokens,
+            partners,
+            iris,
+            prologue,
+            tables,
+            budget,
+            memory,
+            expanded,
+            unreserved,
+            depth: 0,
+            parts: 0,
+        };
         let mut open = Vec::new();
         let (mut parts, mut assignments) = (0, 0);
         loop {
             let (at, token) = (source.tokens.len(), lexer.token()?);
+            source.spend(TOKEN_BYTES + token.text.len())?;
             source.tokens.push(token);
             source.partners.push(at);
             match (token.kind, token.text) {
@@ -95,6 +121,17 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
+    /// Answers to the budget for memory that is about to be used until parsing ends.
+    #[inline]
+    pub fn spend(&self, bytes: usize) -> Result<()> {
+        self.unreserved.set(self.unreserved.get() + bytes);
+        if self.unreserved.get() < STRETCH * TOKEN_BYTES {
+            return Ok(());
+        }
+        self.budget.check()?;
+        self.memory.grow(self.unreserved.take())
+    }
+
     /// A bound on the stack that parsing takes. Signed numbers and conditions also lengthen chains.
     pub fn stack_size(&self) -> usize {
         (128 << 10) + self.depth * (32 << 10) + self.parts * 2048 + self.tokens.len().min(8 * MAX_PARTS) * 256
@@ -103,11 +140,6 @@ impl<'a> Source<'a> {
     /// The index of the final [`Kind::End`].
     pub fn end(&self) -> usize {
         self.tokens.len() - 1
-    }
-
-    /// The bytes of the text.
-    pub fn size(&self) -> usize {
-        self.text.len()
     }
 
     /// The index after the token at `at`, or after all that it encloses.
@@ -146,13 +178,18 @@ impl<'a> Source<'a> {
             return Ok(iri);
         }
         let iri = self.prologue.expand(self.text, self[at])?;
+        self.expanded.set(self.expanded.get() + iri.len());
+        if self.expanded.get() > (64 << 20) + 64 * self.text.len() {
+            return Err(self.error(at, "the prefixes expand the text past the limit of 64 times its size"));
+        }
+        self.spend(2 * iri.len())?;
         Ok(self.iris[at].get_or_init(|| iri.into()))
     }
 
     /// Refuses the IRIs and language tags that only a lenient load accepts.
     pub fn check_terms(&self, mut range: Range<usize>) -> Result<()> {
         range.try_for_each(|at| match self[at].kind {
-            Kind::Iri | Kind::PrefixedName => self.iri(at).map(drop),
+            Kind::Iri | Kind::PrefixedName => self.lenient_iri(at).and_then(|_| self.iri(at)).map(drop),
             Kind::LanguageTag if let Err(flaw) = LanguageTag::parse(&self[at].text[1..]) => {
                 Err(self.error(at, format!("{} is not a language tag: {flaw}", self[at].describe())))
             }
@@ -206,6 +243,7 @@ impl<'a> Source<'a> {
                 false => text.push_str(self[at].text),
             }
         }
+        self.spend(text.len())?;
         Ok(text)
     }
 }

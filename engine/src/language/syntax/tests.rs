@@ -73,7 +73,7 @@ fn faults_in_updates_have_a_place_and_a_cause() {
         ("CLEAR ALL §CLEAR ALL", "expected `;`"),
         ("COPY :a §:b", "expected `TO`"),
     ] {
-        assert_fault(text, cause, |text| parse_update(text, None).err());
+        assert_fault(text, cause, |text| parse_update(text, None, &Default::default()).err());
     }
 }
 

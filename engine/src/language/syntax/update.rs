@@ -1,6 +1,8 @@
 //! Update requests. The graph operations are read here, because `spargebra` rewrites ADD, COPY and MOVE
 //! into steps that lose their errors, and knows no prologue after the first operation.
 
+use std::ops::Range;
+
 use hashbrown::HashMap;
 use oxrdf::{GraphName, NamedNode, Quad, Term};
 use spargebra::GraphUpdateOperation::DeleteInsert;
@@ -8,6 +10,7 @@ use spargebra::GraphUpdateOperation::DeleteInsert;
 use super::lower::Lowering;
 use super::query::{SELECT_NOTHING, variables};
 use super::rewrite::{self, Part};
+use super::source::STRETCH;
 use super::{Kind, Source};
 use crate::base::error::Result;
 use crate::language::algebra::{
@@ -34,6 +37,29 @@ pub(super) fn parse(source: &mut Source) -> Result<Update> {
         at = if end == source.end() { end } else { source.declarations(source.expect(end, ";")?)? };
     }
     Ok(Update { operations })
+}
+
+/// Cuts the block that opens at `open` between statements. Each piece comes with the tokens that name its graph.
+fn pieces(source: &Source, open: usize, graph: Range<usize>) -> Vec<(Range<usize>, Range<usize>)> {
+    let block = source.inside(open);
+    let (mut all, mut start) = (Vec::new(), block.start);
+    for at in source.outermost(block.clone()) {
+        if source[at].is(".") && at >= start + STRETCH {
+            all.push((graph.clone(), start..at + 1));
+            start = at + 1;
+        } else if graph.is_empty()
+            && source[at].is("{")
+            && source.after(at) > at + STRETCH
+            && at >= start + 2
+            && source[at - 2].is("GRAPH")
+        {
+            all.push((0..0, start..at - 2));
+            all.extend(pieces(source, at, at - 2..at));
+            start = source.after(at) + usize::from(source[source.after(at)].is("."));
+        }
+    }
+    all.push((graph, start..block.end));
+    all
 }
 
 struct Reader<'s, 'a> {
@@ -137,13 +163,26 @@ impl Reader<'_, '_> {
         if inserts {
             source.check_terms(block.clone())?;
         }
-        let parts = [Part::Text("INSERT"), Part::Pattern(block.clone()), Part::Text("WHERE {}")];
-        match rewrite::update(source, &parts)?.operations.pop() {
-            Some(DeleteInsert { insert, .. }) => {
-                Ok(insert.into_iter().map(|quad| lowering.quad(quad)).collect())
+        let mut quads = Vec::new();
+        for (graph, piece) in pieces(source, block.start, 0..0) {
+            let (open, close) = if graph.is_empty() { ("INSERT", "") } else { ("INSERT {", "}") };
+            let parts = [
+                Part::Text(open),
+                Part::Pattern(graph),
+                Part::Text("{"),
+                Part::Pattern(piece),
+                Part::Text("}"),
+                Part::Text(close),
+                Part::Text("WHERE {}"),
+            ];
+            match rewrite::update(source, &parts)?.operations.pop() {
+                Some(DeleteInsert { insert, .. }) => {
+                    quads.extend(insert.into_iter().map(|quad| lowering.quad(quad)))
+                }
+                _ => return Err(source.unexpected(block.start)),
             }
-            _ => Err(source.unexpected(block.start)),
         }
+        Ok(quads)
     }
 
     fn data(&mut self, inserts: bool) -> Result<Vec<Quad>> {

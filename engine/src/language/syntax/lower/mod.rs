@@ -52,12 +52,15 @@ impl<'s, 'a> Lowering<'s, 'a> {
         let spargebra::Query::Select { dataset, pattern, .. } = tree else {
             return Err(self.source.unexpected(0));
         };
-        let select = self.select(pattern)?;
+        let (select, prefixes) = (self.select(pattern)?, self.source.prologue.prefixes());
+        let base = self.source.prologue.base.as_ref().map_or(0, |base| base.len());
+        self.source
+            .spend(base + prefixes.iter().map(|(name, iri)| 64 + name.len() + iri.len()).sum::<usize>())?;
         let graphs = |names: Vec<_>| names.into_iter().map(|name| self.source.revealed_iri(name)).collect();
         Ok(Query {
             variables: std::mem::take(&mut self.names),
             base: self.source.prologue.base.clone(),
-            prefixes: self.source.prologue.prefixes(),
+            prefixes,
             dataset: dataset.map(|dataset| Dataset {
                 default: graphs(dataset.default),
                 named: dataset.named.map(graphs),

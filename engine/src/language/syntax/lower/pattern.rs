@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern as Tree, PropertyPathExpression as PathTree};
-use spargebra::term::{GroundTerm, NamedNodePattern};
+use spargebra::term::NamedNodePattern;
 
 use super::{Lowering, token_of};
 use crate::base::error::Result;
@@ -117,7 +117,7 @@ impl Lowering<'_, '_> {
             Tree::Graph { name, inner } => {
                 Pattern::Graph(self.place(name.into()), Box::new(self.pattern(*inner)?))
             }
-            Tree::Values { variables, bindings } => self.values(&variables, bindings)?,
+            Tree::Values { variables, bindings } => self.values(&variables, bindings.len())?,
             Tree::Service { name, inner, silent } => self.service(&name, *inner, silent)?,
             Tree::Group { inner, variables, aggregates } => self.group(*inner, &variables, aggregates)?,
             Tree::Slice { .. }
@@ -133,12 +133,13 @@ impl Lowering<'_, '_> {
         })
     }
 
-    fn values(&mut self, variables: &[Variable], rows: Vec<Vec<Option<GroundTerm>>>) -> Result<Pattern> {
-        match variables.first().and_then(|variable| token_of(variable.as_str())) {
+    fn values(&mut self, variables: &[Variable], rows: usize) -> Result<Pattern> {
+        let head = match variables.first().and_then(|variable| token_of(variable.as_str())) {
             Some(at) if self.source[at].is("QVALUES") => return self.stored(at),
             Some(at) if self.source[at].is("SERVICE") => return self.api(at),
-            _ => {}
-        }
+            Some(at) => at - usize::from(self.source[at - 1].is("(")),
+            None => return Ok(Pattern::Values(Vec::new(), vec![Vec::new(); rows])),
+        };
         let mut vars = Vec::new();
         for variable in variables {
             let var = self.var(variable);
@@ -147,10 +148,7 @@ impl Lowering<'_, '_> {
             }
             vars.push(var);
         }
-        let row = |row: Vec<Option<GroundTerm>>| {
-            row.into_iter().map(|term| term.map(|term| self.source.revealed(term))).collect()
-        };
-        Ok(Pattern::Values(vars, rows.into_iter().map(row).collect()))
+        Ok(Pattern::Values(vars, self.source.rows_of_values(head)?))
     }
 
     /// `name` stands for the token of the endpoint, even if that is an IRI.
