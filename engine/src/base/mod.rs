@@ -8,6 +8,7 @@ pub(crate) mod error;
 pub(crate) mod heap;
 pub(crate) mod id;
 pub(crate) mod json;
+pub(crate) mod lexical;
 pub(crate) mod recent;
 pub(crate) mod value;
 pub(crate) mod variable;

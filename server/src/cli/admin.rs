@@ -39,7 +39,7 @@ pub struct Dump {
 
 impl Dump {
     pub fn run(self) -> Outcome {
-        let (_store, snapshot) = self.source.open(&self.reading)?;
+        let (_store, snapshot) = self.source.open(&self.reading, &ternion::QueryOptions::new())?;
         Ok(match self.graph.map(GraphName::from).or(self.default_graph.then_some(GraphName::DefaultGraph)) {
             Some(graph) => snapshot.dump_graph(&graph, self.format, io::stdout()),
             None => snapshot.dump(self.format, io::stdout()),

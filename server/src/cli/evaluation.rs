@@ -29,10 +29,12 @@ pub struct Evaluation {
     services: Services,
 }
 
+/// What may be fetched, which also holds for the contexts of the files to load.
 #[derive(Args)]
 #[command(next_help_heading = "Remote services")]
-struct Services {
-    /// Let SERVICE and LOAD fetch only the URLs under this prefix; may be repeated
+#[group(id = "remote")]
+pub struct Access {
+    /// Let SERVICE, LOAD and JSON-LD contexts fetch only the URLs under this prefix; may be repeated
     /// [default: none for a server, any otherwise]
     #[arg(long, value_name = "URL-PREFIX")]
     allow_service: Vec<String>,
@@ -42,6 +44,13 @@ struct Services {
     /// How long one call may take [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     service_timeout: Option<Duration>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Remote services")]
+struct Services {
+    #[command(flatten)]
+    access: Access,
     /// The largest reply to SERVICE [default: 64M]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     service_max_size: Option<u64>,
@@ -82,8 +91,8 @@ impl Evaluation {
     }
 }
 
-impl Services {
-    fn access(&self, reading: &Reading, unlisted: RemoteAccess) -> Outcome<RemoteAccess> {
+impl Access {
+    pub fn access(&self, reading: &Reading, unlisted: RemoteAccess) -> Outcome<RemoteAccess> {
         let start = if self.allow_service.is_empty() { unlisted } else { RemoteAccess::none() };
         let allowed = self.allow_service.iter().map(String::as_str).try_fold(start, RemoteAccess::allow);
         let mut access = allowed.map_err(|error| Failure::usage(format!("--allow-service: {error}")))?;
@@ -91,7 +100,13 @@ impl Services {
             access =
                 values::parse_file(path, reading.encoding.as_deref(), |text| with_headers(access, text))?;
         }
-        access = self.service_timeout.into_iter().fold(access, RemoteAccess::timeout);
+        Ok(self.service_timeout.into_iter().fold(access, RemoteAccess::timeout))
+    }
+}
+
+impl Services {
+    fn access(&self, reading: &Reading, unlisted: RemoteAccess) -> Outcome<RemoteAccess> {
+        let mut access = self.access.access(reading, unlisted)?;
         access = self.service_max_size.into_iter().fold(access, RemoteAccess::max_response_bytes);
         access = self.service_max_calls.into_iter().fold(access, RemoteAccess::max_calls);
         access = self

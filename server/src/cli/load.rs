@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use ternion::model::NamedNode;
-use ternion::{DataFormat, LoadOptions, LoadReport, Loader, Store};
+use ternion::{DataFormat, LoadOptions, LoadReport, Loader, QueryOptions, RemoteAccess, Store};
 
+use super::evaluation::Access;
 use super::failure::{Failure, Outcome};
 use super::{tell, values};
 
@@ -26,13 +27,16 @@ pub struct Load {
     /// The store's directory
     #[arg(long, short, value_name = "DIR")]
     store: PathBuf,
-    /// Files in any RDF syntax, plain or compressed with gzip, bzip2, zstd or xz; - is standard input
+    /// Files in any RDF syntax, plain or compressed with gzip, bzip2, zstd or xz, or in a zip or tar archive;
+    /// - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]
     target: Target,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten)]
+    access: Access,
 }
 
 /// The options of `load` and `serve` whose names mean something else for a query.
@@ -62,15 +66,27 @@ pub struct Reading {
     /// Drop the bad lines of N-Triples and N-Quads, and report them
     #[arg(long)]
     skip_invalid: bool,
+    /// Read the JSON-LD context at this URL from a file; may be repeated
+    #[arg(long, value_name = "URL=FILE", value_parser = context)]
+    context: Vec<(String, PathBuf)>,
+}
+
+/// Either part may hold a `=`, so the file is the longest ending that exists.
+fn context(text: &str) -> Result<(String, PathBuf), String> {
+    let mut splits = text.match_indices('=').map(|(at, _)| (&text[..at], Path::new(&text[at + 1..])));
+    let (url, file) =
+        splits.find(|(_, file)| file.exists()).ok_or("expected a URL, then =, then a file that exists")?;
+    Ok((values::iri(url)?.into_string(), file.into()))
 }
 
 impl Load {
     pub fn run(self) -> Outcome {
         crate::system::release_memory_promptly();
         let began = Instant::now();
+        let remote = QueryOptions::new().remote(self.access.access(&self.reading, RemoteAccess::any())?);
         // A store that cannot be written is refused before the files are read, and bad files create no store.
         let existing = self.store.exists().then(|| Store::open(&self.store)).transpose()?;
-        let (loader, statements) = self.reading.read(&self.files, &self.target)?;
+        let (loader, statements) = self.reading.read(&self.files, &self.target, &remote)?;
         let store = existing.map_or_else(|| Store::open(&self.store), Ok)?;
         let before = store.snapshot().len();
         index(&store, loader)?;
@@ -84,20 +100,26 @@ impl Load {
 }
 
 impl Reading {
+    /// Options that only name the files of contexts.
+    pub fn contexts(&self) -> LoadOptions {
+        self.context.iter().fold(LoadOptions::new(), |options, (url, file)| options.context(url, file))
+    }
+
     pub fn options(&self) -> LoadOptions {
-        let options = LoadOptions::new().lenient(self.lenient).skip_invalid(self.skip_invalid);
+        let options = self.contexts().lenient(self.lenient).skip_invalid(self.skip_invalid);
         let options = self.base.iter().map(NamedNode::as_str).fold(options, LoadOptions::base);
         self.encoding.iter().fold(options, LoadOptions::encoding)
     }
 
-    /// Adds files to a store.
-    pub fn load(&self, store: &Store, files: &[PathBuf], target: &Target) -> Outcome {
-        if files.is_empty() { Ok(()) } else { index(store, self.read(files, target)?.0) }
+    /// Adds files to a store. `remote` says which JSON-LD contexts may be fetched.
+    pub fn load(&self, store: &Store, files: &[PathBuf], target: &Target, remote: &QueryOptions) -> Outcome {
+        if files.is_empty() { Ok(()) } else { index(store, self.read(files, target, remote)?.0) }
     }
 
     /// The files' statements, and how many they are.
-    fn read(&self, files: &[PathBuf], target: &Target) -> Outcome<(Loader, u64)> {
-        let options = target.graph.iter().cloned().fold(self.options(), LoadOptions::graph);
+    fn read(&self, files: &[PathBuf], target: &Target, remote: &QueryOptions) -> Outcome<(Loader, u64)> {
+        let options =
+            target.graph.iter().cloned().fold(self.options().fetch_contexts(remote), LoadOptions::graph);
         let options = target.format.into_iter().fold(options, LoadOptions::format);
         // A missing file is reported before an hour is spent on the others.
         let sizes = files.iter().map(|path| size_of_file(path)).collect::<Outcome<Vec<_>>>()?;
@@ -119,9 +141,10 @@ impl Reading {
             };
             let report = loader.read(bar.wrap_read(input), &options)?;
             statements += report.statements;
-            if report.skipped > 0 {
-                bar.suspend(|| tell(format_args!("warning: {}", describe_skipped(&report))));
-            } else if report.statements == 0 {
+            for warning in warnings(&report) {
+                bar.suspend(|| tell(format_args!("warning: {warning}")));
+            }
+            if report.skipped == 0 && report.statements == 0 {
                 bar.suspend(|| tell(format_args!("warning: {} has no triples", values::name_of(path))));
             }
         }
@@ -163,7 +186,12 @@ fn index(store: &Store, loader: Loader) -> Outcome {
     Ok(store.load(loader)?)
 }
 
-pub fn describe_skipped(report: &LoadReport) -> String {
+/// What a reading left out.
+pub fn warnings(report: &LoadReport) -> impl Iterator<Item = String> {
+    (report.skipped > 0).then(|| describe_skipped(report)).into_iter().chain(report.warnings.iter().cloned())
+}
+
+fn describe_skipped(report: &LoadReport) -> String {
     let plural = if report.skipped == 1 { "" } else { "s" };
     let first = if report.skipped > report.faults.len() as u64 { ", first" } else { "" };
     let faults: Vec<String> = report.faults.iter().map(|fault| format!("\n  {fault}")).collect();

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 pub use admin::info_json;
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::{Failure, Outcome};
-pub use load::describe_skipped;
+pub use load::warnings;
 use tracing::level_filters::LevelFilter;
 
 use crate::logging::{Log, take_panic};

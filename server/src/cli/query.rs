@@ -28,9 +28,9 @@ pub struct Source {
 
 impl Source {
     /// The store is returned as well, because it goes on verifying its files for as long as it lives.
-    pub fn open(&self, reading: &Reading) -> Outcome<(Store, Snapshot)> {
+    pub fn open(&self, reading: &Reading, options: &QueryOptions) -> Outcome<(Store, Snapshot)> {
         let store = self.store.as_ref().map_or_else(|| Ok(Store::new()), Store::open_read_only)?;
-        reading.load(&store, &self.data, &Target::default())?;
+        reading.load(&store, &self.data, &Target::default(), options)?;
         let snapshot = store.snapshot();
         Ok((store, snapshot))
     }
@@ -131,7 +131,7 @@ impl Query {
             None => ternion::Query::parse(text),
         })?;
         let options = self.running.options()?;
-        let (_store, snapshot) = self.source.open(&self.running.reading)?;
+        let (_store, snapshot) = self.source.open(&self.running.reading, &options)?;
         if self.explain {
             let plan = snapshot.explain(&query, &options)?;
             return print(&if self.format == Some(ResultFormat::Json) {
@@ -225,7 +225,7 @@ impl GraphQl {
         let request = self.variables.into_iter().fold(request, GraphQlRequest::variables);
         let request = self.operation.into_iter().fold(request, GraphQlRequest::operation_name);
         let (schema, options) = (self.schema.read(reading)?, self.running.options()?);
-        let (_store, snapshot) = self.source.open(reading)?;
+        let (_store, snapshot) = self.source.open(reading, &options)?;
         let schema = schema.map_or_else(|| snapshot.graphql_schema(&options), Ok)?;
         let query = schema.prepare(&request).map_err(|errors| Failure::input(errors.to_string()))?;
         let errors = snapshot.write_graphql(&query, &options, io::stdout())?;
@@ -251,7 +251,7 @@ pub struct Schema {
 impl Schema {
     pub fn run(self) -> Outcome {
         let options = self.running.options()?;
-        let (_store, snapshot) = self.source.open(&self.running.reading)?;
+        let (_store, snapshot) = self.source.open(&self.running.reading, &options)?;
         print(&snapshot.graphql_schema(&options)?.to_string())
     }
 }

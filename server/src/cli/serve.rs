@@ -132,6 +132,7 @@ impl Serve {
         let settings = Settings {
             options: self.evaluation.options(&self.reading, RemoteAccess::none())?,
             union_default_graph: self.evaluation.union_default_graph,
+            uploads: self.reading.contexts(),
             schema: self.schema.read(&self.reading)?,
             access: self.access.access(self.bind, &self.reading)?,
             limits: self.limits.limits()?,
@@ -144,7 +145,7 @@ impl Serve {
         if !self.files.is_empty() {
             listen()?;
         }
-        let store = self.open()?;
+        let store = self.open(&settings.options)?;
         let stop = Arc::new(AtomicBool::new(false));
         for signal in [SIGTERM, SIGINT] {
             // A second signal ends the process at once, which loses no commit either.
@@ -162,7 +163,7 @@ impl Serve {
             .map_err(|error| Failure::io("cannot start serving", &error))
     }
 
-    fn open(&self) -> Outcome<Store> {
+    fn open(&self, options: &ternion::QueryOptions) -> Outcome<Store> {
         let store = match &self.store {
             None => Store::new(),
             Some(_) if self.access.read_only && !self.files.is_empty() => {
@@ -176,7 +177,7 @@ impl Serve {
                 Store::open(path)?
             }
         };
-        self.reading.load(&store, &self.files, &self.target).map(|()| store)
+        self.reading.load(&store, &self.files, &self.target, options).map(|()| store)
     }
 }
 

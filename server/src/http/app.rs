@@ -24,6 +24,8 @@ pub struct Settings {
     pub options: QueryOptions,
     /// What `options` say about the default graph.
     pub union_default_graph: bool,
+    /// What the reading of every upload and LOAD starts from.
+    pub uploads: ternion::LoadOptions,
     pub schema: Option<GraphQlSchema>,
     pub access: Access,
     pub limits: Limits,
@@ -32,6 +34,7 @@ pub struct Settings {
 pub struct App {
     pub(super) store: Store,
     pub(super) options: QueryOptions,
+    pub(super) uploads: ternion::LoadOptions,
     pub(super) union_default_graph: bool,
     pub(super) schemas: Schemas,
     pub(super) access: Access,
@@ -42,10 +45,11 @@ pub struct App {
 
 impl App {
     pub fn new(store: Store, settings: Settings, address: SocketAddr) -> Self {
-        let Settings { options, union_default_graph, schema, access, limits } = settings;
+        let Settings { options, union_default_graph, uploads, schema, access, limits } = settings;
         let (admission, metrics) = (Admission::new(limits), Metrics::default());
         Self {
             store,
+            uploads: uploads.fetch_contexts(&options),
             options,
             union_default_graph,
             schemas: Schemas::new(schema),
@@ -205,6 +209,7 @@ mod tests {
         };
         let settings = Settings {
             options: QueryOptions::new(),
+            uploads: Default::default(),
             union_default_graph: false,
             schema: None,
             access,

@@ -33,7 +33,7 @@ fn fault(result: ternion::Result<impl std::fmt::Debug>) -> SyntaxError {
     }
 }
 
-fn compressions(bytes: &[u8]) -> [Vec<u8>; 4] {
+pub fn compressions(bytes: &[u8]) -> [Vec<u8>; 4] {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     let mut bzip2 = bzip2::write::BzEncoder::new(Vec::new(), Default::default());
     gzip.write_all(bytes).and_then(|()| bzip2.write_all(bytes)).unwrap();
@@ -114,7 +114,7 @@ fn an_error_deep_in_a_file_is_placed_and_changes_nothing() {
         let text = format!("{good}<urn:é> <urn:p> ?x .\r\n{good}<urn:s> oops");
         let fault = fault(store.load_reader(text.as_bytes(), &plain().file(name)));
         assert_eq!((fault.file.as_deref(), fault.line, fault.column), (Some(name), 40_001, 17), "{fault}");
-        assert!(fault.message.contains("--lenient") && fault.message.contains("--skip-invalid"), "{fault}");
+        assert!(!fault.message.contains("--lenient") && fault.message.contains("--skip-invalid"), "{fault}");
     }
     assert_eq!(contents(&store), before);
 }
@@ -133,6 +133,75 @@ fn lenient_terms_are_kept_and_dumped_again() {
     }
     store.update(r#"DELETE WHERE { <http://e.org/a#b#c> ?p "x"@zh-classical }"#).unwrap();
     assert_eq!(store.snapshot().len(), 1);
+}
+
+#[test]
+fn lenient_reading_is_suggested_only_where_it_helps() {
+    let xml = |old, new| XML.replace(old, new);
+    for (text, helps) in [
+        ("<urn:a#b#c> <urn:p> 1 .".into(), true),
+        ("<urn:a#b#c> <urn:p> \"1\" .".into(), true),
+        ("<urn:a#b#c> <urn:p> \"1 .".into(), false),
+        ("<urn:s> <urn:p> x:y .".into(), false),
+        ("<urn:s> <urn:p> \"x\"^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#langString> .".into(), false),
+        (xml("&e;s", "&e;s s"), true),
+        (xml("\"fr\"", "\"fr_FR\""), true),
+        (xml("\"fr\"", "\"en français\""), false),
+        (xml("&e;s", "&f;s"), false),
+        (xml("rdf:about", "rdf:resource"), false),
+        (JSON.replace("e.org/s", "e.org/s s"), true),
+        (JSON.replace("\"fr\"", "\"?\""), false),
+        (JSON.replace("}}}", "}}"), false),
+    ] {
+        let message = loaded(&text, &plain()).unwrap_err().to_string();
+        assert_eq!(message.contains("--lenient"), helps, "{message}");
+        assert_eq!(loaded(&text, &plain().lenient(true)).is_ok(), helps, "{text}");
+    }
+}
+
+#[test]
+fn languages_that_are_taken_for_rdf_are_named() {
+    let owl = "xmlns=\"http://www.w3.org/2002/07/owl#\"";
+    for (text, name) in [
+        (format!("<Ontology {owl} ontologyIRI=\"urn:o\"/>"), "OWL/XML"),
+        (format!("<Ontology {owl}><Declaration><Class IRI=\"#A\"/></Declaration></Ontology>"), "OWL/XML"),
+        ("# Made by hand.\nPrefix(:=<urn:o#>)\nOntology(<urn:o>)".into(), "functional syntax"),
+        ("Prefix: : <urn:o#>\n\nOntology: <urn:o>\nClass: A".into(), "Manchester syntax"),
+        ("format-version: 1.2\n\n[Term]".into(), "OBO"),
+        ("<!doctype html>\n<html><p>Not found".into(), "HTML"),
+    ] {
+        let message = loaded(text, &plain().file("o.owl")).unwrap_err().to_string();
+        assert!(message.contains(name) && !message.contains("--lenient"), "{message}");
+    }
+}
+
+#[test]
+fn a_reference_with_an_authority_loses_its_dot_segments() {
+    let rdf = "xmlns:r=\"http://www.w3.org/1999/02/22-rdf-syntax-ns#\" xmlns=\"urn:\"";
+    for text in [
+        "@prefix u: <//u/x/../> . u:s <urn:p> '<//u/../>' .".into(),
+        format!("<r:Description {rdf} r:about=\"//u/x/../s\"><p>&lt;//u/../></p></r:Description>"),
+        r#"{"@id": "//u/./x/../s", "urn:p": "<//u/../>"}"#.into(),
+    ] {
+        let store = loaded(&text, &plain().base("http://e.org/a")).unwrap();
+        assert_eq!(contents(&store), [r#"<http://u/s> <urn:p> "<//u/../>""#], "{text}");
+    }
+}
+
+#[test]
+fn a_limit_on_size_also_bounds_the_memory_of_decoders() {
+    let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    zstd.window_log(28).and_then(|()| zstd.write_all(LINES.as_bytes())).unwrap();
+    // The block header's dictionary size becomes 1 GiB, under a new checksum.
+    let mut xz = liblzma::encode_all(LINES.as_bytes(), 0).unwrap();
+    xz[16] = 36;
+    let mut checksum = flate2::Crc::new();
+    checksum.update(&xz[12..20]);
+    xz[20..24].copy_from_slice(&checksum.sum().to_le_bytes());
+    for bytes in [zstd.finish().unwrap(), xz] {
+        let error = loaded(&bytes, &plain().size_limit(1 << 20)).unwrap_err();
+        assert!(matches!(&error, Error::Limit(cause) if cause.contains("too much memory")), "{error}");
+    }
 }
 
 #[test]

@@ -1,8 +1,11 @@
 //! Loading, updating and keeping data, through the library.
 
+mod archives;
 mod damage;
 mod files;
 mod fixture;
+mod json_ld;
+mod rdf_xml;
 mod updates;
 mod w3c;
 

@@ -1,6 +1,7 @@
 //! What one thread makes of a part of a document: its terms, and its statements as local keys.
 
 use hashbrown::HashMap;
+use oxrdf::vocab::rdf;
 use oxrdf::{GraphName, Quad, TermRef};
 use ternion_hypertrie::Key;
 
@@ -30,7 +31,7 @@ impl Chunk {
         Self { terms, quads, skipped: 0, faults: Vec::new(), scope, frequent: HashMap::new() }
     }
 
-    /// Adds a statement that a library parsed, or says why it is too large.
+    /// Adds a statement that a library parsed, or says why it cannot be stored.
     pub fn push_quad(&mut self, quad: &Quad) -> Result<(), String> {
         let subject = self.push_term(quad.subject.as_ref().into())?;
         let predicate = self.push_frequent(quad.predicate.as_str())?;
@@ -58,6 +59,9 @@ impl Chunk {
             return Ok(self.push_blank(node.as_str()));
         }
         let entry = Entry::from(term);
+        if entry.kind == TermKind::Typed && entry.shared == rdf::LANG_STRING.as_str() {
+            return Err("a literal of the datatype rdf:langString needs a language tag".into());
+        }
         entry.check_size()?;
         Ok(self.terms.push(entry))
     }

@@ -1,8 +1,12 @@
 //! Recognises compressed input by its first bytes, and bounds what it expands to.
 
 use std::io::{self, Cursor, Read};
+use std::iter::repeat;
 use std::ops::DerefMut;
 
+use liblzma::stream::Stream;
+
+use super::archive::{Archive, BLOCK};
 use crate::base::error::Error;
 
 pub(super) type Input<'a> = Box<dyn Read + Send + 'a>;
@@ -10,7 +14,12 @@ pub(super) type Input<'a> = Box<dyn Read + Send + 'a>;
 /// Enough for a compressed file that was compressed again in transit.
 const LAYERS: usize = 3;
 /// The widest window that `zstd --long` writes.
-const ZSTD_WINDOW_LOG: u32 = 31;
+const ZSTD_WINDOW_LOG: u32 = if usize::BITS > 32 { 31 } else { 30 };
+/// The windows that input under a size limit may have: enough for `xz -9` and `zstd -21`, and inside such a layer
+/// for the default levels.
+const BOUNDED_WINDOW_LOGS: [u32; 2] = [26, 23];
+/// What the xz decoder needs beside its window.
+const XZ_STATE: u64 = 1 << 20;
 
 /// The first `count` bytes, or fewer at the end, and an input that still starts with them.
 pub(super) fn peek(mut input: Input<'_>, count: usize) -> io::Result<(Vec<u8>, Input<'_>)> {
@@ -19,11 +28,17 @@ pub(super) fn peek(mut input: Input<'_>, count: usize) -> io::Result<(Vec<u8>, I
     Ok((head.clone(), Box::new(Cursor::new(head).chain(input))))
 }
 
-/// Removes gzip, bzip2, zstd and xz compression, reading every member of an archive.
-pub(super) fn decompress(mut input: Input<'_>, limit: Option<u64>) -> io::Result<Input<'_>> {
+/// Removes gzip, bzip2, zstd and xz compression, reading every member of a stream, and tells if an archive is left.
+pub(super) fn decompress(
+    mut input: Input<'_>,
+    limit: Option<u64>,
+) -> io::Result<(Option<Archive>, Input<'_>)> {
+    // The header of zstd or xz data says how much memory its decoder takes. The other two need under 4 MiB.
+    let mut windows = BOUNDED_WINDOW_LOGS.into_iter().chain(repeat(BOUNDED_WINDOW_LOGS[1]));
+    let mut window_log = || limit.and(windows.next());
     for _ in 0..=LAYERS {
         let head;
-        (head, input) = peek(Box::new(Counted { input, limit, total: Box::new(0) }), 512)?;
+        (head, input) = peek(Box::new(Counted { input, limit, total: Box::new(0) }), BLOCK)?;
         input = match &head[..] {
             [0x1f, 0x8b, ..] => Decoder::boxed("gzip", flate2::read::MultiGzDecoder::new(input)),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, ..] | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, ..] => {
@@ -32,24 +47,15 @@ pub(super) fn decompress(mut input: Input<'_>, limit: Option<u64>) -> io::Result
             // Parallel compressors start with a skippable frame.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                 let mut decoder = zstd::Decoder::new(input)?;
-                // A window is allocated whole, so input that is not trusted keeps the default of 128 MiB.
-                if limit.is_none() && usize::BITS > 32 {
-                    decoder.window_log_max(ZSTD_WINDOW_LOG)?;
-                }
+                decoder.window_log_max(window_log().unwrap_or(ZSTD_WINDOW_LOG))?;
                 Decoder::boxed("zstd", decoder)
             }
             [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
-                Decoder::boxed("xz", liblzma::read::XzDecoder::new_multi_decoder(input))
+                let memory = window_log().map_or(u64::MAX, |log| (1 << log) + XZ_STATE);
+                let stream = Stream::new_stream_decoder(memory, liblzma::stream::CONCATENATED)?;
+                Decoder::boxed("xz", liblzma::read::XzDecoder::new_stream(input, stream))
             }
-            [b'P', b'K', 3, 4, ..] => {
-                return Err(refusal("this is a zip archive: unpack it and load its files"));
-            }
-            _ if matches!(head.get(257..263), Some(b"ustar\0"))
-                || head.get(257..265) == Some(b"ustar  \0") =>
-            {
-                return Err(refusal("this is a tar archive: unpack it and load its files"));
-            }
-            _ => return Ok(input),
+            _ => return Ok((Archive::of(&head), input)),
         };
     }
     Err(refusal(format!("it is compressed more than {LAYERS} times over")))
@@ -61,10 +67,10 @@ pub(super) fn refusal(reason: impl Into<String>) -> io::Error {
 }
 
 /// Names the compression in a decoder's errors.
-struct Decoder<R>(&'static str, R);
+pub(super) struct Decoder<R>(&'static str, R);
 
 impl<'a, R: Read + Send + 'a> Decoder<R> {
-    fn boxed(name: &'static str, decoder: R) -> Input<'a> {
+    pub fn boxed(name: &'static str, decoder: R) -> Input<'a> {
         Box::new(Self(name, decoder))
     }
 }
@@ -76,6 +82,11 @@ impl<R: Read> Read for Decoder<R> {
             let passed_on = error.get_ref().is_some_and(|inner| inner.is::<Error>());
             if passed_on || !matches!(error.kind(), InvalidData | InvalidInput | Other | UnexpectedEof) {
                 return error;
+            }
+            // Neither library has a kind of error for this.
+            if error.to_string().contains("memory") {
+                let advice = "needs too much memory to decompress: compress it at a lower level";
+                return io::Error::other(Error::Limit(format!("the {} data {advice}", self.0)));
             }
             refusal(format!("the {} data is damaged or cut short: {error}", self.0))
         })

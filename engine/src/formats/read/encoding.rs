@@ -2,13 +2,15 @@
 
 use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::ops::Range;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::compression::{Input, peek, refusal};
 use super::position::Position;
 use crate::base::error::{Error, Result, SyntaxError};
+
+pub(super) const NOT_UTF8: &str = "this byte is not valid in the text's encoding, which is UTF-8 unless it says \
+    otherwise; if it was saved in a legacy code page, name that with --encoding (such as windows-1252)";
 
 /// Decodes a query, schema or other small file: UTF-8 or UTF-16, with or without a byte-order mark.
 ///
@@ -37,12 +39,7 @@ fn decode_all(bytes: &[u8], label: Option<&str>) -> Result<String> {
 }
 
 pub(super) fn as_utf8(bytes: &[u8]) -> Result<&str, SyntaxError> {
-    str::from_utf8(bytes).map_err(|error| {
-        Position::after(&bytes[..error.valid_up_to()]).fault(
-            "this byte is not valid in the text's encoding, which is UTF-8 unless it says otherwise; \
-             if it was saved in a legacy code page, name that with --encoding (such as windows-1252)",
-        )
-    })
+    str::from_utf8(bytes).map_err(|error| Position::after(&bytes[..error.valid_up_to()]).fault(NOT_UTF8))
 }
 
 /// How the lines of a file end. The same break inside a long string is a line end too; any other CR there is data.
@@ -90,19 +87,13 @@ pub(super) fn decode<'a>(input: Input<'a>, label: Option<&str>) -> io::Result<In
         ([1..=255, 0, ..], ..) => UTF_16LE,
         ([0, 1..=255, ..], ..) => UTF_16BE,
         // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-        _ => declared_encoding(&head).map_or(Ok(UTF_8), |(_, label)| for_label(label))?.output_encoding(),
+        _ => declared_encoding(&head).map_or(Ok(UTF_8), for_label)?.output_encoding(),
     };
     if encoding != UTF_8 {
         let decoder = Some(encoding.new_decoder_without_bom_handling());
         input = Box::new(Transcoder { input: BufReader::new(input), decoder, ready: Cursor::default() });
     }
-    // The XML parser would refuse the declaration of the encoding that was just removed.
-    let mut head = Vec::new();
-    input.by_ref().take(512).read_to_end(&mut head)?;
-    if let Some((attribute, _)) = declared_encoding(&head) {
-        head[attribute].fill(b' ');
-    }
-    Ok(Box::new(Cursor::new(head).chain(input)))
+    Ok(input)
 }
 
 fn for_label(label: &[u8]) -> io::Result<&'static Encoding> {
@@ -111,14 +102,14 @@ fn for_label(label: &[u8]) -> io::Result<&'static Encoding> {
     })
 }
 
-/// The place of the `encoding` attribute of an XML declaration, and its value.
-fn declared_encoding(head: &[u8]) -> Option<(Range<usize>, &[u8])> {
+/// The value of the `encoding` attribute of an XML declaration.
+fn declared_encoding(head: &[u8]) -> Option<&[u8]> {
     let declaration = &head[..memchr::memmem::find(head, b"?>")?];
     declaration.trim_ascii_start().starts_with(b"<?xml").then_some(())?;
     let start = memchr::memmem::find(declaration, b"encoding")?;
     let mut quotes = memchr::memchr2_iter(b'"', b'\'', &declaration[start..]).map(|at| start + at);
     let (open, close) = (quotes.next()?, quotes.next()?);
-    Some((start..close + 1, &declaration[open + 1..close]))
+    Some(&declaration[open + 1..close])
 }
 
 /// Passes a malformed sequence on as a byte that UTF-8 forbids, so that the parser reports its line and column.

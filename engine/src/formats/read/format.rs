@@ -1,11 +1,14 @@
 //! The RDF syntaxes, and how to tell them apart.
 
 use std::fmt;
+use std::io::Read;
 use std::path::Path;
 
 use oxrdfio::{RdfFormat, RdfParser};
 
+use super::encoding::decode;
 use super::options::LoadOptions;
+use crate::base::error::Error;
 
 /// How much of a document [`detect`] wants to see.
 pub(super) const HEAD: usize = 32 << 10;
@@ -24,7 +27,7 @@ pub enum DataFormat {
     TriG,
     /// RDF/XML.
     RdfXml,
-    /// JSON-LD, without remote contexts.
+    /// JSON-LD.
     JsonLd,
 }
 
@@ -56,6 +59,15 @@ impl DataFormat {
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
         let name = path.as_ref().file_name()?.to_string_lossy();
         name.split_once('.')?.1.rsplit('.').take(2).find_map(Self::from_name)
+    }
+
+    /// Whether the name of a file in an archive says that it is RDF, and not just XML or JSON.
+    pub(super) fn is_certain(path: &str) -> bool {
+        let extensions = path.rsplit('/').next().unwrap_or(path).split('.').skip(1);
+        let is_packing = |name: &&str| ["gz", "bz2", "xz", "zst"].contains(&&*name.to_ascii_lowercase());
+        extensions.filter(|name| !is_packing(name)).last().is_some_and(|name| {
+            Self::from_name(name).is_some() && !["xml", "json"].contains(&&*name.to_ascii_lowercase())
+        })
     }
 
     /// The registered media type.
@@ -128,6 +140,58 @@ pub(super) fn detect(head: &[u8], options: &LoadOptions) -> DataFormat {
         }
     }
     best.0
+}
+
+/// Whether a file whose bytes start with `raw` is RDF, to judge by them alone.
+pub(super) fn shows_rdf(raw: &[u8], options: &LoadOptions) -> bool {
+    let mut head = Vec::new();
+    let decoded =
+        decode(Box::new(raw), options.encoding.as_deref()).and_then(|mut text| text.read_to_end(&mut head));
+    let text = String::from_utf8_lossy(&head);
+    if decoded.is_err() {
+        false
+    } else if is_xml(&text) {
+        text.contains("1999/02/22-rdf-syntax-ns#") && !text.contains("ontologyIRI") && !text.contains("<html")
+    } else if is_json(&text) {
+        ["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|key| text.contains(key))
+    } else {
+        let first = |format| RdfParser::from_format(format).lenient().for_slice(&*text).next();
+        [RdfFormat::NQuads, RdfFormat::TriG].into_iter().any(|format| matches!(first(format), Some(Ok(_))))
+    }
+}
+
+/// The language of a text that did not parse, if it is one that is often taken for RDF.
+pub(super) fn other_language(head: &[u8]) -> Option<&'static str> {
+    let text = String::from_utf8_lossy(head);
+    let mut lines =
+        text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let first = lines.next()?;
+    let follows = |mark| {
+        ["Prefix", "Ontology"]
+            .iter()
+            .filter_map(|word| first.strip_prefix(word))
+            .any(|rest| rest.trim_start().starts_with(mark))
+    };
+    let is_html =
+        |start: &&str| first.get(..start.len()).is_some_and(|first| first.eq_ignore_ascii_case(start));
+    match () {
+        () if follows('(') => Some("OWL's functional syntax"),
+        // Turtle can declare the empty prefix as `Prefix: <...>`, too.
+        () if follows(':')
+            && (first.starts_with('O')
+                || lines.any(|line| line.starts_with("Ontology:") || line.starts_with("Class:"))) =>
+        {
+            Some("OWL's Manchester syntax")
+        }
+        () if first.starts_with("format-version:") => Some("the OBO format"),
+        () => ["<!doctype html", "<html>", "<html "].into_iter().find(is_html).map(|_| "HTML"),
+    }
+}
+
+pub(super) fn not_rdf(language: &str) -> Error {
+    Error::Invalid(format!(
+        "this is {language}, which is not read: save it as Turtle, RDF/XML or another RDF syntax"
+    ))
 }
 
 /// Whether `text` parses as `format`, and if not, the offset of the first fault.

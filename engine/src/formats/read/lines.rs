@@ -21,6 +21,7 @@ use super::format::DataFormat;
 use super::loader::printable;
 use super::pieces::{Job, Syntax};
 use super::position::Position;
+use super::strictness::pardonable;
 use crate::base::error::SyntaxError;
 use crate::storage::DEFAULT_GRAPH;
 use crate::storage::dictionary::{Entry, GroupId, TERM_LIMIT, TermKind};
@@ -85,11 +86,16 @@ impl Job for Lines {
                 && let Err(fault) = self.parse_with_library(bytes, &mut scanner.chunk)
             {
                 let mut fault = Position { line: number, column: 0 }.locate(fault);
+                let is_shown = !self.skip_invalid || scanner.chunk.faults.len() < REPORTED;
+                let lenient = Self { lenient: true, ..self };
+                if is_shown && lenient.parse_with_library(bytes, &mut Chunk::new(0)).is_ok() {
+                    fault.message = pardonable(&fault.message);
+                }
                 if !self.skip_invalid {
                     return Err(fault);
                 }
                 scanner.chunk.skipped += 1;
-                if scanner.chunk.faults.len() < REPORTED {
+                if is_shown {
                     fault.message = printable(&fault.message);
                     scanner.chunk.faults.push(fault);
                 }

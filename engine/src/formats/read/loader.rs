@@ -7,14 +7,16 @@ use std::path::Path;
 
 use oxrdf::GraphName;
 
+use super::chunk::REPORTED;
 use super::compression::{Counted, Input, decompress, peek};
 use super::document::Document;
 use super::encoding::{LineEnds, decode};
-use super::format::{DataFormat, HEAD, detect};
+use super::format::{DataFormat, HEAD, detect, not_rdf, other_language};
+use super::json_ld::{Contexts, Shelf};
 use super::lines::Lines;
 use super::options::LoadOptions;
 use super::turtle::Turtle;
-use super::{json_ld, pieces, rdf_xml};
+use super::{json_ld, members, pieces, xml};
 use crate::base::error::{Error, Result, SyntaxError};
 use crate::storage::staged::Staged;
 
@@ -35,9 +37,10 @@ use crate::storage::staged::Staged;
 #[derive(Default)]
 pub struct Loader {
     pub(crate) staged: Staged,
+    contexts: Contexts,
 }
 
-/// What was read from one document.
+/// What was read from one document or archive.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LoadReport {
@@ -49,6 +52,23 @@ pub struct LoadReport {
     pub skipped: u64,
     /// What was wrong with the first few of them.
     pub faults: Vec<SyntaxError>,
+    /// The first few notes on what was rightly left out: other files in an archive, and keys of JSON-LD without an IRI.
+    pub warnings: Vec<String>,
+}
+
+impl LoadReport {
+    pub(super) fn warn(&mut self, options: &LoadOptions, warning: &str) {
+        let named = options.name.as_ref().map_or(warning.into(), |name| format!("{name}: {warning}"));
+        self.add(Self { warnings: vec![named], ..Self::default() });
+    }
+
+    fn add(&mut self, other: Self) {
+        self.statements += other.statements;
+        self.bytes += other.bytes;
+        self.skipped += other.skipped;
+        self.faults.extend(other.faults.into_iter().take(REPORTED - self.faults.len()));
+        self.warnings.extend(other.warnings.into_iter().take(REPORTED - self.warnings.len()));
+    }
 }
 
 impl Loader {
@@ -70,7 +90,9 @@ impl Loader {
         self.read(file, &options.clone().file(path))
     }
 
-    /// Reads one document, which may be compressed. On an error, nothing of it is kept.
+    /// Reads one document, or the documents in a zip or tar archive. Either may be compressed.
+    ///
+    /// On an error, nothing of it is kept.
     pub fn read(&mut self, input: impl Read + Send, options: &LoadOptions) -> Result<LoadReport> {
         self.read_in_pieces(Box::new(input), options, pieces::PIECE)
     }
@@ -82,7 +104,9 @@ impl Loader {
         size: usize,
     ) -> Result<LoadReport> {
         let (parts, graphs) = (self.staged.parts.len(), self.staged.graphs.len());
-        read(&mut self.staged, input, options, size).map_err(|error| {
+        let load =
+            Load { staged: &mut self.staged, size, contexts: &self.contexts, report: LoadReport::default() };
+        load.read(input, options).map_err(|error| {
             self.staged.parts.truncate(parts);
             self.staged.graphs.truncate(graphs);
             with_name(error, options.name.as_deref())
@@ -96,64 +120,104 @@ impl fmt::Debug for Loader {
     }
 }
 
-fn read(staged: &mut Staged, input: Input<'_>, options: &LoadOptions, size: usize) -> Result<LoadReport> {
-    if let Some(base) = &options.base {
-        oxiri::Iri::parse(base.as_str())
-            .map_err(|error| Error::Invalid(format!("the base <{base}> is not an absolute IRI: {error}")))?;
+/// The reading of one input, which is a document or an archive of them.
+pub(super) struct Load<'a> {
+    staged: &'a mut Staged,
+    /// The size of the pieces that a document is cut into.
+    size: usize,
+    contexts: &'a Contexts,
+    pub report: LoadReport,
+}
+
+impl Load<'_> {
+    fn read(mut self, input: Input<'_>, options: &LoadOptions) -> Result<LoadReport> {
+        if let Some(base) = &options.base {
+            oxiri::Iri::parse(base.as_str()).map_err(|error| {
+                Error::Invalid(format!("the base <{base}> is not an absolute IRI: {error}"))
+            })?;
+        }
+        match decompress(input, options.size_limit).map_err(read_error)? {
+            (Some(archive), input) => members::read(&mut self, archive, input, options, 0)?,
+            (None, input) => {
+                let (head, input) = text_of(input, options).map_err(read_error)?;
+                self.document(&head, input, options, None)?;
+            }
+        }
+        Ok(self.report)
     }
-    let (head, input) = decompress(input, options.size_limit)
-        .and_then(|input| decode(input, options.encoding.as_deref()))
-        .and_then(|input| peek(input, HEAD))
-        .map_err(read_error)?;
-    let format = detect(&head, options);
-    let mut document = Document::new(staged, options)?;
-    let mut bytes = 0;
-    let input = Box::new(Counted { input, total: &mut bytes, limit: None });
-    let result = match format {
-        DataFormat::NTriples | DataFormat::NQuads => {
-            pieces::read(Lines::new(format, &document), input, &mut document, size)
-        }
-        DataFormat::Turtle | DataFormat::TriG => {
-            let syntax = Turtle::new(format, &document, LineEnds::of(&head));
-            pieces::read(syntax, input, &mut document, size)
-        }
-        DataFormat::RdfXml => rdf_xml::read(input, &mut document),
-        DataFormat::JsonLd => json_ld::read(input, &mut document),
-    };
-    match result {
-        Ok(()) => Ok(LoadReport { bytes, ..document.report }),
-        Err(Error::Syntax(mut fault)) => {
-            fault.message = format!("{} ({})", printable(&fault.message), advice(format, options));
-            Err(fault.into())
-        }
-        Err(error) => Err(error),
+
+    /// Reads a text that starts with `head`.
+    pub fn document(
+        &mut self,
+        head: &[u8],
+        input: Input<'_>,
+        options: &LoadOptions,
+        shelf: Option<&Shelf>,
+    ) -> Result<()> {
+        let (format, size) = (detect(head, options), self.size);
+        let mut document = Document::new(self.staged, options)?;
+        let mut bytes = 0;
+        let input = Box::new(Counted { input, total: &mut bytes, limit: None });
+        let result = match format {
+            DataFormat::NTriples | DataFormat::NQuads => {
+                pieces::read(Lines::new(format, &document), input, &mut document, size)
+            }
+            DataFormat::Turtle | DataFormat::TriG => {
+                let syntax = Turtle::new(format, &document, LineEnds::of(head));
+                pieces::read(syntax, input, &mut document, size)
+            }
+            DataFormat::RdfXml => xml::read(input, &mut document),
+            DataFormat::JsonLd => json_ld::read(input, &mut document, self.contexts, shelf, size),
+        };
+        result.map_err(|error| match (error, other_language(head)) {
+            (Error::Syntax(_), Some(language)) => not_rdf(language),
+            (Error::Syntax(mut fault), None) => {
+                fault.message = format!("{} ({})", printable(&fault.message), advice(format, options));
+                fault.into()
+            }
+            (error, _) => error,
+        })?;
+        self.report.add(LoadReport { bytes, ..document.report });
+        Ok(())
     }
 }
 
-/// The options that might get a document past its fault.
+/// The input as UTF-8, and its start.
+pub(super) fn text_of<'a>(input: Input<'a>, options: &LoadOptions) -> io::Result<(Vec<u8>, Input<'a>)> {
+    peek(decode(input, options.encoding.as_deref())?, HEAD)
+}
+
+/// The options that might get a document past its fault, `--lenient` aside.
 fn advice(format: DataFormat, options: &LoadOptions) -> String {
     let mut advice = format!("read as {format}");
     if options.format.is_none() && options.likely_format != Some(format) {
         advice += ", which --format overrides";
     }
-    if !options.lenient {
-        advice += "; --lenient keeps malformed IRIs and language tags";
-    }
     advice += match format {
         DataFormat::NTriples | DataFormat::NQuads => "; --skip-invalid drops bad lines",
-        _ => "; --skip-invalid drops bad lines of N-Triples and N-Quads only",
+        DataFormat::Turtle | DataFormat::TriG => {
+            "; --skip-invalid drops bad lines of N-Triples and N-Quads only"
+        }
+        DataFormat::RdfXml | DataFormat::JsonLd => "",
     };
     advice
 }
 
 /// Parsers quote their input, which may be long or hold control characters.
 pub(super) fn printable(message: &str) -> String {
-    const LONGEST: usize = 300;
+    shortened(message, 300)
+}
+
+/// The start of a message, with its control characters escaped.
+pub(super) fn shortened(message: &str, longest: usize) -> String {
     let mut text = String::new();
-    for character in message.chars().take(LONGEST) {
+    for character in message.chars() {
+        if text.len() >= longest {
+            return text + "...";
+        }
         if character.is_control() { text.extend(character.escape_default()) } else { text.push(character) }
     }
-    if message.chars().nth(LONGEST).is_some() { text + "..." } else { text }
+    text
 }
 
 /// Unwraps an error that one of our own readers raised.
@@ -161,10 +225,16 @@ pub(super) fn read_error(error: io::Error) -> Error {
     error.downcast().unwrap_or_else(|error| Error::io("cannot read the input", error))
 }
 
-fn with_name(error: Error, name: Option<&str>) -> Error {
+/// Says which file an error is about. One that names a file already is about a file in this archive.
+pub(super) fn with_name(error: Error, name: Option<&str>) -> Error {
     let Some(name) = name else { return error };
     match error {
-        Error::Syntax(fault) => fault.in_file(name).into(),
+        Error::Syntax(fault) => {
+            let file = fault.file.as_ref().map_or(name.into(), |member| format!("{name}: {member}"));
+            fault.in_file(file).into()
+        }
+        Error::Forbidden(reason) => Error::Forbidden(format!("{name}: {reason}")),
+        Error::Remote(reason) => Error::Remote(format!("{name}: {reason}")),
         Error::Invalid(reason) => Error::Invalid(format!("{name}: {reason}")),
         Error::Limit(reason) => Error::Limit(format!("{name}: {reason}")),
         Error::Io { source, .. } => Error::io(format!("cannot read {name}"), source),

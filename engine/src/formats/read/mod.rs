@@ -1,9 +1,11 @@
 //! Reads RDF documents into keys, on all cores, before any store is touched.
 //!
-//! Bytes are decompressed (`compression`), decoded (`encoding`) and recognised (`format`). The Turtle family is cut
-//! into `pieces` that threads parse on their own; RDF/XML and JSON-LD are parsed on one. Either way the result is a
-//! series of `chunk`s, which `document` merges in order, so keys do not depend on the timing of threads.
+//! Bytes are decompressed (`compression`), unpacked (`archive`, `members`), decoded (`encoding`) and recognised
+//! (`format`). The Turtle family is cut into `pieces` that threads parse on their own; `xml` and `json_ld` are parsed
+//! on one. Either way the result is a series of `chunk`s, which `document` merges in order,
+//! so keys do not depend on the timing of threads.
 
+mod archive;
 mod chunk;
 mod compression;
 mod document;
@@ -13,14 +15,16 @@ mod format;
 mod json_ld;
 mod lines;
 mod loader;
+mod members;
 mod options;
 mod pieces;
 mod position;
-mod rdf_xml;
+mod spool;
+mod strictness;
 #[cfg(test)]
 mod tests;
 mod turtle;
-mod xml_literal;
+mod xml;
 
 pub use self::encoding::{decode_text, decode_text_as};
 pub use self::format::DataFormat;

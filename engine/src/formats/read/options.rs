@@ -1,10 +1,11 @@
 //! How one document is to be read.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use oxrdf::NamedNode;
 
 use super::format::DataFormat;
+use crate::execution::options::QueryOptions;
 
 /// How to read one document. By default it is read strictly, and all that can be is detected from its content.
 ///
@@ -28,6 +29,10 @@ pub struct LoadOptions {
     pub(super) lenient: bool,
     pub(super) skip_invalid: bool,
     pub(super) size_limit: Option<u64>,
+    /// Set for a local file, which alone may refer to others.
+    pub(super) path: Option<PathBuf>,
+    pub(super) contexts: Vec<(String, PathBuf)>,
+    pub(super) remote: Option<QueryOptions>,
 }
 
 impl LoadOptions {
@@ -43,11 +48,14 @@ impl LoadOptions {
     }
 
     /// Takes from the document's path its name, its likely format and its base IRI, unless they are set.
+    ///
+    /// JSON-LD contexts are then read from the files that it refers to.
     pub fn file(mut self, path: impl AsRef<Path>) -> Self {
         let path = path.as_ref();
         self.name.get_or_insert_with(|| path.display().to_string());
         self.likely_format = self.likely_format.or_else(|| DataFormat::from_path(path));
         self.base = self.base.or_else(|| file_iri(path));
+        self.path = Some(path.into());
         self
     }
 
@@ -103,6 +111,27 @@ impl LoadOptions {
     pub fn size_limit(mut self, bytes: u64) -> Self {
         self.size_limit = Some(bytes);
         self
+    }
+
+    /// Reads the JSON-LD context at `url` from this file.
+    pub fn context(mut self, url: impl Into<String>, file: impl Into<PathBuf>) -> Self {
+        self.contexts.push((url.into(), file.into()));
+        self
+    }
+
+    /// Fetches other JSON-LD contexts as LOAD would fetch a document under these options. By default none is fetched.
+    pub fn fetch_contexts(mut self, options: &QueryOptions) -> Self {
+        self.remote = Some(options.clone());
+        self
+    }
+
+    /// Whether the base is where the input came from, or lies in that archive, rather than one that the user chose.
+    pub(super) fn has_own_base(&self) -> bool {
+        let sources = [self.path.as_ref().and_then(file_iri), self.name.clone()];
+        self.base.as_ref().is_some_and(|base| {
+            let mut rests = sources.iter().flatten().filter_map(|source| base.strip_prefix(source));
+            rests.any(|rest| rest.is_empty() || rest.starts_with('/'))
+        })
     }
 }
 

@@ -236,3 +236,50 @@ fn mangled_documents_of_unknown_format_never_panic() {
     }
     assert!(accepted.iter().all(|&count| count > 100), "{accepted:?}");
 }
+
+/// A node, or several, with arrays of every meaning in it and its members in any order.
+fn json_nodes(rng: &mut Rng, depth: usize, next: &mut usize) -> String {
+    *next += 1;
+    let mut members = vec![format!(r#""p": "a,]}}\"{next}""#)];
+    members.extend(rng.bool().then(|| format!(r#""{}": "urn:n{next}""#, pick(rng, &["@id", "id"]))));
+    members.extend((rng.u8(..4) == 0).then(|| format!(r#""@context": {{"p": "urn:p{next}"}}"#)));
+    if depth > 0 {
+        let key = pick(rng, &["@graph", "@graph", "graph", "@included", "q", "list", "back", "each", "json"]);
+        let items: Vec<_> = (0..rng.usize(..5)).map(|_| json_nodes(rng, depth - 1, next)).collect();
+        members.push(format!(r#""{key}": [{}]"#, items.join(",\n")));
+        members.drain(..usize::from(rng.bool()));
+    }
+    rng.shuffle(&mut members);
+    format!("{{{}}}", members.join(", "))
+}
+
+#[test]
+fn json_ld_means_the_same_in_pieces() {
+    let context = r#""@context": {"@vocab": "urn:v:", "id": "@id", "graph": "@graph", "back": {"@reverse": "urn:b"},
+        "list": {"@container": "@list"}, "each": {"@container": "@graph"}, "json": {"@type": "@json"}}"#;
+    let canonical = |quads: Vec<Quad>| {
+        let mut dataset: oxrdf::Dataset = quads.iter().collect();
+        dataset.canonicalize(oxrdf::dataset::CanonicalizationAlgorithm::Unstable);
+        dataset
+    };
+    for seed in seeds(300) {
+        let rng = &mut Rng::with_seed(seed);
+        let nodes = json_nodes(rng, 2, &mut 0);
+        let text = match rng.u8(..3) {
+            0 => format!(r#"{{"@graph": [{nodes}], {context}}}"#),
+            1 => format!(r#"{{{context}, "@graph": [{nodes}], "id": "urn:g"}}"#),
+            _ => format!(r#"[{{{context}, "p": 1}}, {{{context}, "@graph": [{nodes}]}}]"#),
+        };
+        let expected: Vec<_> = RdfParser::from_format(DataFormat::JsonLd.library())
+            .for_slice(&text)
+            .map(Result::unwrap)
+            .collect();
+        let mut loader = Loader::new();
+        let report = loader.read_in_pieces(Box::new(text.as_bytes()), &LoadOptions::new(), rng.usize(1..200));
+        assert_eq!(report.unwrap().statements, expected.len() as u64, "seed {seed}: {text}");
+        let store = crate::Store::new();
+        store.load(loader).unwrap();
+        let found = store.snapshot().quads().map(Result::unwrap).collect();
+        assert_eq!(canonical(found), canonical(expected), "seed {seed}: {text}");
+    }
+}

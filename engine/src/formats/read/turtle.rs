@@ -4,9 +4,10 @@
 //! inherits (prefixes, base, the open graph) is never worked out here: a piece that might change any of it is parsed
 //! before the next is cut, and `oxttl` says what it left behind.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use memchr::{memchr, memchr2};
+use memchr::{memchr, memchr2, memmem};
 use oxrdf::{GraphName, Quad};
 use oxttl::{TriGParser, TurtleParser, TurtleSyntaxError};
 
@@ -16,7 +17,9 @@ use super::encoding::{LineEnds, as_utf8};
 use super::format::DataFormat;
 use super::pieces::{Job, Syntax};
 use super::position::Position;
+use super::strictness::pardonable;
 use crate::base::error::SyntaxError;
+use crate::base::lexical::without_dots;
 
 /// All that is in force at the start of a piece.
 #[derive(Clone)]
@@ -119,8 +122,19 @@ macro_rules! run {
 impl Context {
     /// The piece's statements, and the context after them.
     fn parse(&self, piece: &[u8], ends_in_graph: bool) -> Result<(Chunk, Self), SyntaxError> {
-        let piece = as_utf8(piece)?;
-        let piece = self.line_ends.to_line_feeds(piece);
+        self.parse_once(piece, ends_in_graph).map_err(|mut fault| {
+            let lenient = (!self.lenient)
+                .then(|| Self { lenient: true, ..self.clone() }.parse_once(piece, ends_in_graph));
+            if lenient.is_some_and(|parsed| parsed.err().is_none_or(|later| later.line > fault.line)) {
+                fault.message = pardonable(&fault.message);
+            }
+            fault
+        })
+    }
+
+    fn parse_once(&self, piece: &[u8], ends_in_graph: bool) -> Result<(Chunk, Self), SyntaxError> {
+        let piece = with_plain_network_paths(as_utf8(piece)?);
+        let piece = self.line_ends.to_line_feeds(&piece);
         // An open graph is reopened under this name, and a last statement with it shows which graph stays open.
         let marker = format!("urn:x-ternion:{:x}", self.scope);
         let opening = if self.graph.is_some() { format!("<{marker}> {{") } else { String::new() };
@@ -186,10 +200,6 @@ fn scan(text: &[u8], in_graph: bool) -> Option<Cut> {
         let rest = &text[at + 1..];
         let mut ends_statement = false;
         let skip = match byte {
-            b'"' | b'\'' => string_length(&text[at..]),
-            b'<' => memchr(b'>', rest).map(|length| length + 2),
-            b'#' => memchr2(b'\n', b'\r', rest).map(|length| length + 1),
-            b'\\' => Some(2),
             // No name or number ends in a full stop.
             b'.' => {
                 ends_statement = rest.first().is_some_and(u8::is_ascii_whitespace);
@@ -203,7 +213,7 @@ fn scan(text: &[u8], in_graph: bool) -> Option<Cut> {
                 here.directives |= is_directive(text, at);
                 Some(1)
             }
-            _ => Some(1),
+            _ => opaque_length(&text[at..]),
         };
         let Some(skip) = skip else { break };
         at += skip;
@@ -212,6 +222,35 @@ fn scan(text: &[u8], in_graph: bool) -> Option<Cut> {
         }
     }
     best
+}
+
+/// The length of the string, IRI, comment or escape that `text` starts with, if its end is in sight, or else 1.
+#[inline]
+fn opaque_length(text: &[u8]) -> Option<usize> {
+    match text.first()? {
+        b'"' | b'\'' => string_length(text),
+        b'<' => memchr(b'>', text).map(|at| at + 1),
+        b'#' => memchr2(b'\n', b'\r', text),
+        b'\\' => Some(2),
+        _ => Some(1),
+    }
+}
+
+/// Takes the dot segments out of the IRIs that start with `//`. Spaces after them keep all else in its column.
+fn with_plain_network_paths(text: &str) -> Cow<'_, str> {
+    let mut plain = Cow::Borrowed(text);
+    let end = memmem::find_iter(text.as_bytes(), b"<//").last().map_or(0, |last| last + 1);
+    let mut at = 0;
+    while let Some(length) = (at < end).then(|| opaque_length(&text.as_bytes()[at..])).flatten() {
+        if text.as_bytes()[at..].starts_with(b"<//")
+            && let Cow::Owned(reference) = without_dots(&text[at + 1..at + length - 1])
+        {
+            let padding = " ".repeat(length - 2 - reference.len());
+            plain.to_mut().replace_range(at..at + length, &format!("<{reference}>{padding}"));
+        }
+        at += length;
+    }
+    plain
 }
 
 fn is_directive(text: &[u8], at: usize) -> bool {

@@ -130,8 +130,8 @@ fn add(
 
 fn skipped_lines(reports: &[LoadReport]) -> String {
     let mut text = String::new();
-    for report in reports.iter().filter(|report| report.skipped > 0) {
-        let _ = writeln!(text, "{}", crate::cli::describe_skipped(report));
+    for warning in reports.iter().flat_map(crate::cli::warnings) {
+        let _ = writeln!(text, "{warning}");
     }
     text
 }

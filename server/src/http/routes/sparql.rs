@@ -146,7 +146,7 @@ fn run_update(
     app.access.check_write(caller)?;
     let parameters = &request.parameters;
     let mut update = Update::parse_with_base(request.text("update")?, &app.url(exchange, "/sparql"))?
-        .load_options(load_options(parameters)?.size_limit(app.limits().max_upload));
+        .load_options(load_options(app, parameters)?.size_limit(app.limits().max_upload));
     let (default, named) = (parameters.iris("using-graph-uri")?, parameters.iris("using-named-graph-uri")?);
     if !default.is_empty() || !named.is_empty() {
         update = update.using(default, named)?;

@@ -17,7 +17,7 @@ use crate::http::problem::Problem;
 use crate::http::transport::Exchange;
 
 /// Types that say nothing of a document's syntax. The first is what `curl` sends unless it is told otherwise.
-const VAGUE_TYPES: [&str; 11] = [
+const VAGUE_TYPES: [&str; 15] = [
     "application/x-www-form-urlencoded",
     "",
     "application/octet-stream",
@@ -29,6 +29,10 @@ const VAGUE_TYPES: [&str; 11] = [
     "application/zstd",
     "application/x-zstd",
     "application/x-xz",
+    "application/zip",
+    "application/x-zip-compressed",
+    "application/x-tar",
+    "application/x-compressed-tar",
 ];
 
 pub(super) enum Destination {
@@ -48,9 +52,9 @@ pub(super) struct Upload {
 }
 
 /// The options that a request's parameters give for reading documents.
-pub(super) fn load_options(parameters: &Parameters) -> Result<LoadOptions, Problem> {
+pub(super) fn load_options(app: &App, parameters: &Parameters) -> Result<LoadOptions, Problem> {
     let [lenient, skip] = [parameters.flag("lenient")?, parameters.flag("skip-invalid")?];
-    let options = LoadOptions::new().lenient(lenient == Some(true)).skip_invalid(skip == Some(true));
+    let options = app.uploads.clone().lenient(lenient == Some(true)).skip_invalid(skip == Some(true));
     Ok(parameters.filled("encoding")?.into_iter().fold(options, LoadOptions::encoding))
 }
 
@@ -76,7 +80,7 @@ pub(super) fn receive(
         (None, Destination::Graph(GraphName::NamedNode(name))) => name.as_str().to_owned(),
         (None, _) => app.url(exchange, "/store"),
     };
-    let mut options = load_options(parameters)?.base(base);
+    let mut options = load_options(app, parameters)?.base(base);
     let mut format = None;
     if let Some(name) = parameters.filled("format")? {
         let named =

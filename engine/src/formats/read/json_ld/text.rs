@@ -1,0 +1,165 @@
+//! Parses one self-contained JSON-LD text, which is a document or is put together from parts of one.
+
+use std::ops::Range;
+
+use memchr::memmem;
+use oxjsonld::{JsonLdParser, JsonLdSyntaxError};
+use oxrdf::{GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
+
+use super::contexts::{Contexts, Shelf};
+use super::outline::{most_members, position};
+use crate::base::error::{Error, Result};
+use crate::base::lexical::{has_scheme, without_dots};
+use crate::formats::read::encoding::NOT_UTF8;
+use crate::formats::read::loader::printable;
+use crate::formats::read::options::LoadOptions;
+use crate::formats::read::spool::Spool;
+use crate::formats::read::strictness::Strictness;
+
+const STACK_PER_MEMBER: usize = 4 << 10;
+const STACK: usize = 32 << 20;
+
+#[derive(Clone)]
+pub(super) struct Text<'a> {
+    spool: &'a Spool,
+    bytes: Vec<u8>,
+    /// Where each part of the document starts here, and where it lies there.
+    parts: Vec<(usize, Range<u64>)>,
+}
+
+/// What a text says.
+pub(super) struct Statements {
+    pub quads: Vec<Quad>,
+    /// A key that no context maps to an IRI, which JSON-LD ignores with its value.
+    pub ignored: Option<String>,
+}
+
+impl<'a> Text<'a> {
+    pub fn new(spool: &'a Spool) -> Self {
+        Self { spool, bytes: Vec::new(), parts: Vec::new() }
+    }
+
+    pub fn push(&mut self, text: &str) {
+        self.bytes.extend_from_slice(text.as_bytes());
+    }
+
+    pub fn copy(&mut self, range: Range<u64>) -> Result<()> {
+        self.parts.push((self.bytes.len(), range.clone()));
+        self.spool.copy(range, &mut self.bytes)
+    }
+
+    pub fn parse(
+        &self,
+        options: &LoadOptions,
+        contexts: &Contexts,
+        shelf: Option<&Shelf>,
+    ) -> Result<Statements> {
+        let text = str::from_utf8(&self.bytes).map_err(|error| self.fault(error.valid_up_to(), NOT_UTF8))?;
+        let members = most_members(&self.bytes).map_err(|(at, cause)| self.fault(at, &cause))?;
+        let parse = |lenient| loop {
+            let stack = STACK + (members + contexts.most_members()) * STACK_PER_MEMBER;
+            let quads = stacker::grow(stack, || quads(text, lenient, options, contexts));
+            if !contexts.read_missing(options, shelf)? {
+                return quads.map_err(|error| self.refusal(&error));
+            }
+        };
+        // The strict parser drops what is malformed without a word, so the lenient one goes first.
+        let (mut quads, mut ignored) = (parse(true)?, None);
+        quads.retain(|quad| {
+            let is_mapped = has_scheme(quad.predicate.as_str());
+            if !is_mapped {
+                ignored.get_or_insert_with(|| printable(quad.predicate.as_str()));
+            }
+            is_mapped
+        });
+        // Only the strict one leaves out what is nested under an ignored key.
+        let is_clean = |quads: &mut [Quad]| self.check(quads, Strictness { lenient: false }).is_ok();
+        if ignored.is_some() && is_clean(&mut quads) {
+            quads = parse(false)?;
+        }
+        self.check(&mut quads, Strictness { lenient: options.lenient })?;
+        Ok(Statements { quads, ignored })
+    }
+
+    /// Refuses malformed IRIs and tags, and gives the others the form that the other syntaxes would.
+    fn check(&self, quads: &mut [Quad], strictness: Strictness) -> Result<()> {
+        let has_network_paths = memmem::find(&self.bytes, b"\"//").is_some();
+        let check = |node: &mut NamedNode| {
+            strictness.iri(node.as_str()).map_err(|cause| self.fault_about(node.as_str(), cause))?;
+            if has_network_paths
+                && let Some((scheme, reference)) = node.as_str().split_once(':')
+                && let std::borrow::Cow::Owned(plain) = without_dots(reference)
+                && plain != reference
+                && memmem::find(&self.bytes, format!("\"{reference}\"").as_bytes()).is_some()
+            {
+                *node = NamedNode::new_unchecked(format!("{scheme}:{plain}"));
+            }
+            Ok::<_, Error>(())
+        };
+        for Quad { subject, predicate, object, graph_name } in quads {
+            if let NamedOrBlankNode::NamedNode(node) = subject {
+                check(node)?;
+            }
+            check(predicate)?;
+            if let GraphName::NamedNode(node) = graph_name {
+                check(node)?;
+            }
+            match object {
+                Term::NamedNode(node) => check(node)?,
+                Term::Literal(literal) => match literal.language() {
+                    Some("") => *literal = Literal::new_simple_literal(literal.value()),
+                    Some(tag) => {
+                        let tag = strictness.language(tag).map_err(|cause| self.fault_about(tag, cause))?;
+                        *literal = Literal::new_language_tagged_literal_unchecked(literal.value(), tag);
+                    }
+                    None => check(&mut literal.datatype().into_owned())?,
+                },
+                Term::BlankNode(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn refusal(&self, error: &JsonLdSyntaxError) -> Error {
+        let message = error.to_string();
+        match error.location() {
+            // The message starts with the place.
+            Some(place) => self.fault(
+                place.start.offset as usize,
+                message.split_once(": ").map_or(&message, |(_, cause)| cause),
+            ),
+            None => Error::Invalid(format!("not valid JSON-LD: {}", printable(&message))),
+        }
+    }
+
+    /// The parser places no statement, so this looks for the string that `value` ends with.
+    fn fault_about(&self, value: &str, cause: String) -> Error {
+        let tails = value.rmatch_indices(['/', '#', ':']).take(4).map(|(at, _)| &value[at + 1..]);
+        let find = |pattern: String| memmem::find(&self.bytes, pattern.as_bytes());
+        let mut candidates = [value].into_iter().chain(tails).filter(|tail| !tail.is_empty());
+        match candidates.find_map(|tail| find(format!("\"{tail}\"")).or_else(|| find(format!(":{tail}\"")))) {
+            Some(at) => self.fault(at, &cause),
+            None => Error::Invalid(printable(&cause)),
+        }
+    }
+
+    /// A fault at an offset of this text, placed in the document.
+    fn fault(&self, at: usize, cause: &str) -> Error {
+        let part = self.parts.iter().rev().find(|(start, _)| *start <= at);
+        let offset = part.map_or(0, |(start, range)| range.end.min(range.start + (at - start) as u64));
+        position(self.spool, offset).map_or_else(|error| error, |place| place.fault(cause).into())
+    }
+}
+
+fn quads(
+    text: &str,
+    lenient: bool,
+    options: &LoadOptions,
+    contexts: &Contexts,
+) -> Result<Vec<Quad>, JsonLdSyntaxError> {
+    let mut parser = if lenient { JsonLdParser::new().lenient() } else { JsonLdParser::new() };
+    if let Some(base) = &options.base {
+        parser = parser.with_base_iri(base).expect("the base was validated");
+    }
+    contexts.serve(parser.for_slice(text)).collect()
+}
