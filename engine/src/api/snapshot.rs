@@ -16,7 +16,7 @@ use crate::execution::options::QueryOptions;
 use crate::execution::procedure::Machine;
 use crate::execution::run::Evaluation;
 use crate::formats::read::DataFormat;
-use crate::formats::write::{self, ResultFormat, dump};
+use crate::formats::write::{self, ResultFormat, dump, fingerprint};
 use crate::graphql::{self, GraphQlQuery, GraphQlSchema};
 use crate::storage;
 
@@ -41,6 +41,22 @@ impl Snapshot {
     /// A number for caches: within one process, snapshots with the same version have the same contents.
     pub fn version(&self) -> u64 {
         self.0.version()
+    }
+
+    /// A hash of one graph's triples, or `None` if there is no such graph. It reads them all.
+    ///
+    /// Equal triples give the same hash in any process, before and after a checkpoint. It is not cryptographic.
+    pub fn graph_fingerprint<'a>(
+        &self,
+        name: impl Into<GraphNameRef<'a>>,
+        options: &QueryOptions,
+    ) -> Result<Option<u128>> {
+        self.0.guard(|| fingerprint::of_graph(&self.0, name.into(), &options.budget()))
+    }
+
+    /// The same for all graphs, with their names.
+    pub fn fingerprint(&self, options: &QueryOptions) -> Result<u128> {
+        self.0.guard(|| fingerprint::of_dataset(&self.0, &options.budget()))
     }
 
     /// Whether the snapshot holds this quad.

@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::heap;
 use crate::execution::options::QueryOptions;
 use crate::formats::read::{LoadOptions, LoadReport, Loader};
-use crate::storage::{Database, StoreInfo};
+use crate::storage::{Database, StoreInfo, Writer};
 
 /// An RDF dataset, in memory or in a directory. Clones share it, and may be used from any thread.
 ///
@@ -102,7 +102,17 @@ impl Store {
     ///
     /// A thread that holds a transaction must not write to the store in another way: it would wait for itself.
     pub fn transaction(&self) -> Result<Transaction<'_>> {
-        self.0.begin(&Budget::default()).map(Transaction)
+        self.transaction_within(&QueryOptions::new())
+    }
+
+    /// Like [`transaction`](Self::transaction), but waits only as long as `options` allow.
+    pub fn transaction_within(&self, options: &QueryOptions) -> Result<Transaction<'_>> {
+        self.begin(&options.budget()).map(Transaction)
+    }
+
+    /// It may have to make a checkpoint first, whose memory is the store's and not the request's.
+    fn begin(&self, budget: &Budget) -> Result<Writer<'_>> {
+        heap::uncounted(|| self.0.begin(&budget.time_only()))
     }
 
     /// Commits one quad, and says whether it was new. For many, a [`transaction`](Self::transaction) is far faster.
@@ -139,8 +149,7 @@ impl Store {
         {
             return self.load(loader);
         }
-        // Beginning may have to make a checkpoint first, whose memory is not the update's.
-        let mut writer = heap::uncounted(|| self.0.begin(&budget.time_only()))?;
+        let mut writer = self.begin(&budget)?;
         writer.edit(|draft| update.apply(draft, documents, options, &budget))?;
         writer.commit()
     }

@@ -58,14 +58,18 @@ impl MemoryPool {
         self.0.used.load(Relaxed)
     }
 
-    fn take(&self, bytes: usize) -> Result<()> {
+    pub(crate) fn limit(&self) -> usize {
+        self.0.limit
+    }
+
+    pub(crate) fn take(&self, bytes: usize) -> Result<()> {
         let Account { limit, used } = &*self.0;
         used.fetch_update(Relaxed, Relaxed, |used| used.checked_add(bytes).filter(|sum| sum <= limit))
             .map(drop)
             .map_err(|_| Error::Memory { limit: *limit, progress: None })
     }
 
-    fn give(&self, bytes: usize) {
+    pub(crate) fn give(&self, bytes: usize) {
         self.0.used.fetch_sub(bytes, Relaxed);
     }
 }
@@ -75,8 +79,6 @@ impl MemoryPool {
 pub(crate) struct Ledger {
     pools: Vec<MemoryPool>,
     tally: Mutex<Tally>,
-    /// Whether the pools have refused what is allocated already.
-    overdrawn: AtomicBool,
 }
 
 #[derive(Debug, Default)]
@@ -94,32 +96,28 @@ impl Ledger {
     pub fn open(pools: Vec<MemoryPool>) -> Option<Arc<Self>> {
         (!pools.is_empty()).then(|| {
             heap::collect();
-            Arc::new(Self { pools, tally: Mutex::default(), overdrawn: AtomicBool::new(false) })
+            Arc::new(Self { pools, tally: Mutex::default() })
         })
     }
 
-    /// Books this thread's allocations, and a change in what is declared. If more is refused, it is not declared.
+    /// Books this thread's allocations, and a change in what is declared.
+    ///
+    /// What is refused stays with the thread. So only that thread fails, and does until it has freed enough.
     fn book(&self, more: usize, less: usize) -> Result<()> {
         let tally = &mut *self.tally.lock();
-        tally.allocated = tally.allocated.saturating_add_signed(heap::collect());
         tally.declared -= less;
-        let undeclared = tally.allocated.saturating_sub(ALLOWANCE);
-        let due = tally.declared.saturating_add(more).max(undeclared);
-        let result = match due.checked_sub(tally.charged) {
-            Some(0) => Ok(()),
+        let allocated = tally.allocated.saturating_add_signed(heap::pending());
+        let due = tally.declared.saturating_add(more).max(allocated.saturating_sub(ALLOWANCE));
+        match due.checked_sub(tally.charged) {
+            Some(0) => {}
             Some(bytes) => self.pools.iter().enumerate().try_for_each(|(taken, pool)| {
                 pool.take(bytes).inspect_err(|_| self.pools[..taken].iter().for_each(|pool| pool.give(bytes)))
-            }),
-            None => {
-                self.pools.iter().for_each(|pool| pool.give(tally.charged - due));
-                Ok(())
-            }
-        };
-        if result.is_ok() {
-            (tally.declared, tally.charged) = (tally.declared + more, due);
+            })?,
+            None => self.pools.iter().for_each(|pool| pool.give(tally.charged - due)),
         }
-        self.overdrawn.store(undeclared > tally.charged, Relaxed);
-        result
+        heap::collect();
+        *tally = Tally { declared: tally.declared + more, allocated, charged: due };
+        Ok(())
     }
 }
 
@@ -169,13 +167,31 @@ impl Budget {
     #[inline]
     pub fn check_memory(&self) -> Result<()> {
         match &self.ledger {
-            Some(ledger)
-                if heap::pending().unsigned_abs() >= WORTH_BOOKING || ledger.overdrawn.load(Relaxed) =>
-            {
-                ledger.book(0, 0)
-            }
+            Some(ledger) if heap::pending().unsigned_abs() >= WORTH_BOOKING => ledger.book(0, 0),
             _ => Ok(()),
         }
+    }
+
+    /// The least of the memory limits.
+    pub fn memory_limit(&self) -> usize {
+        self.pools().map(|pool| pool.0.limit).min().unwrap_or(usize::MAX)
+    }
+
+    /// The memory that could be reserved now.
+    pub fn room(&self) -> usize {
+        // What this thread has freed is room, and a refusal comes again at the next check.
+        let _ = self.check_memory();
+        self.pools().map(|pool| pool.0.limit.saturating_sub(pool.used())).min().unwrap_or(usize::MAX)
+    }
+
+    fn pools(&self) -> impl Iterator<Item = &MemoryPool> {
+        self.ledger.iter().flat_map(|ledger| &ledger.pools)
+    }
+
+    /// Adds a flag that stops the work.
+    pub fn cancelled_by(mut self, cancellation: Cancellation) -> Self {
+        self.cancellations.push(cancellation);
+        self
     }
 
     /// The time left, if there is a deadline.
@@ -190,12 +206,12 @@ impl Budget {
 }
 
 /// Stops reading when the budget runs out. The error then holds the budget's.
-pub(crate) struct Watched<'a, R> {
+pub(crate) struct Watched<R> {
     pub input: R,
-    pub budget: &'a Budget,
+    pub budget: Budget,
 }
 
-impl<R: Read> Read for Watched<'_, R> {
+impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.budget.check().map_err(io::Error::other)?;
         self.input.read(buffer)

@@ -78,6 +78,7 @@ pub(crate) fn collect() -> isize {
 }
 
 /// Runs work whose memory belongs to the store or the caller rather than to the request. It must check no memory limit.
+#[inline]
 pub(crate) fn uncounted<T>(work: impl FnOnce() -> T) -> T {
     let before = PENDING.get();
     let value = work();

@@ -13,7 +13,7 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &[u8], budget: &Budget) -> Result
     if text.len() < 32 << 10 {
         return Ok(serde_json::from_slice(text));
     }
-    match serde_json::from_reader(BufReader::new(Watched { input: text, budget })) {
+    match serde_json::from_reader(BufReader::new(Watched { input: text, budget: budget.clone() })) {
         Err(error) if error.is_io() => Err(std::io::Error::from(error)
             .downcast()
             .unwrap_or_else(|error| Error::io("reading JSON", error))),

@@ -152,6 +152,9 @@ impl<'a> ServiceOperand<'a> {
                 });
             }
             len += 1;
+            if len % 1024 == 0 {
+                terms.budget().check()?;
+            }
         }
         let mut batch = Batch::new(len);
         columns.into_iter().zip(0..).for_each(|(ids, column)| batch.set(Var(column), ids));

@@ -18,6 +18,7 @@ use ternion_hypertrie::Key;
 pub(crate) use self::inline::{pack_double, pack_integer};
 use crate::base::budget::{Budget, Reservation};
 use crate::base::error::{Error, Result};
+use crate::base::heap;
 use crate::base::id::{INTEGERS, Id, LOCALS};
 use crate::base::value::write_floating;
 use crate::storage::dictionary::{Dictionary, Entry, TermKind, TermView, is_plain};
@@ -195,7 +196,8 @@ impl<'a> Terms<'a> {
     #[inline]
     pub fn memo(&self, id: Id) -> Option<&AtomicU64> {
         match id.key()? {
-            key @ ..INTEGERS => self.dictionary.memo(key),
+            // The first use makes the words of all terms, which stay with the store.
+            key @ ..INTEGERS => heap::uncounted(|| self.dictionary.memo(key)),
             key => Some(&self.locals[key.checked_sub(LOCALS)? as usize].memo),
         }
     }

@@ -1,9 +1,6 @@
 //! The calls of one query: made in parallel, counted, and remembered by URL.
 
-use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::sync::{Arc, OnceLock};
-use std::thread;
-use std::time::Duration;
 
 use hashbrown::HashMap;
 use parking_lot::Mutex;
@@ -11,12 +8,15 @@ use serde_json::Value;
 use url::Url;
 
 use super::access::shown;
-use super::{ApiPlan, RemoteAccess, Request};
-use crate::base::budget::{Budget, Cancellation, Reservation};
+use super::client::Limits;
+use super::transfers::Transfers;
+use super::{ApiPlan, Head, RemoteAccess, Request};
+use crate::base::budget::{Budget, Reservation};
 use crate::base::error::{Error, Result};
+use crate::base::json;
 use crate::execution::dataflow::Meter;
 
-/// A media type and a body.
+/// A media type, and a body in UTF-8 if it said that it was in another encoding.
 pub(crate) type Reply = (Option<String>, Vec<u8>);
 
 /// About how much larger JSON is as a tree than as text.
@@ -34,15 +34,6 @@ pub(crate) struct Calls<'a> {
     /// The solutions that were lost to failed calls.
     pub dropped: Meter,
     first_failure: OnceLock<String>,
-}
-
-/// Tells the workers to stop when the query no longer waits for them.
-struct Abandon(Cancellation);
-
-impl Drop for Abandon {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
 }
 
 impl<'a> Calls<'a> {
@@ -92,8 +83,7 @@ impl<'a> Calls<'a> {
                 } else {
                     0
                 })?;
-                let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-                serde_json::from_slice(text)
+                json::parse(&bytes, self.budget)?
                     .map_err(|error| Error::Remote(format!("<{}> sent no JSON: {error}", shown(url))))
             });
             match parsed {
@@ -120,7 +110,6 @@ impl<'a> Calls<'a> {
         self.call_all(requests, receive)
     }
 
-    /// The calls block, so other threads make them, and this one stays free to answer to the budget.
     fn call_all(
         &self,
         requests: Vec<Request>,
@@ -131,37 +120,27 @@ impl<'a> Calls<'a> {
             return Err(Error::Limit(format!("the query needs more than the limit of {limit} calls")));
         }
         self.made.add(count);
-        let (queue, abandon) =
-            (Arc::new(Mutex::new(requests.into_iter().enumerate())), Abandon(Cancellation::new()));
-        let (sender, replies) = sync_channel(0);
-        for _ in 0..count.min(self.access.parallel_calls) {
-            let (queue, access, abandoned, sender) =
-                (Arc::clone(&queue), self.access.clone(), abandon.0.clone(), sender.clone());
-            let work = move || {
-                let next = || queue.lock().next();
-                while let Some((index, request)) = next()
-                    && sender.send((index, access.call(&request, &abandoned))).is_ok()
-                {}
-            };
-            thread::Builder::new()
-                .name("ternion-call".into())
-                .spawn(work)
-                .map_err(|error| Error::io("starting a call", error))?;
-        }
-        drop(sender);
-        let mut open = count;
+        let limits = Limits { time: Some(self.access.timeout), bytes: self.access.max_response_bytes };
+        let transfers = Transfers::start(self.access, requests, limits, self.budget)?;
+        let (mut unfinished, mut open) = (HashMap::new(), count);
         while open > 0 {
-            self.budget.check()?;
-            match replies.recv_timeout(Duration::from_millis(20)) {
-                Ok((index, reply)) => {
-                    open -= 1;
-                    receive(index, reply)?;
+            let (index, piece) = transfers.next(self.budget)?;
+            let (bytes, memory) =
+                unfinished.entry(index).or_insert_with(|| (Vec::new(), self.budget.reservation()));
+            let reply = match piece {
+                Ok(piece) => {
+                    memory.grow(piece.bytes.len())?;
+                    bytes.extend_from_slice(&piece.bytes);
+                    if !piece.is_last {
+                        continue;
+                    }
+                    Ok((piece.head.media_type.clone(), in_utf8(std::mem::take(bytes), &piece.head)))
                 }
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(Error::Remote("a call ended without a reply".into()));
-                }
-            }
+                Err(error) => Err(error),
+            };
+            receive(index, reply)?;
+            unfinished.remove(&index);
+            open -= 1;
         }
         Ok(())
     }
@@ -183,6 +162,15 @@ impl<'a> Calls<'a> {
                 "calls: {made} made, {cached} cached, {failed} failed; {dropped} solutions dropped{first}"
             )
         })
+    }
+}
+
+/// Some servers label all text with a default, so what is UTF-8 is taken to be that.
+fn in_utf8(bytes: Vec<u8>, head: &Head) -> Vec<u8> {
+    let encoding = head.charset.as_ref().and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes()));
+    match encoding.filter(|_| str::from_utf8(&bytes).is_err()).map(|encoding| encoding.decode(&bytes)) {
+        Some((text, _, false)) => text.into_owned().into(),
+        _ => bytes,
     }
 }
 

@@ -3,10 +3,14 @@
 mod access;
 mod calls;
 mod client;
+mod reply;
 mod template;
+mod transfers;
+mod trust;
 
 pub(crate) use access::shown;
 pub use access::{ApiPlan, RemoteAccess};
 pub(crate) use calls::Calls;
 pub(crate) use client::Request;
+pub(crate) use reply::{Head, iri_of};
 pub(crate) use template::{fill, fixed_part};

@@ -7,6 +7,8 @@ use std::ops::DerefMut;
 use liblzma::stream::Stream;
 
 use super::archive::{Archive, BLOCK};
+use super::options::LoadOptions;
+use crate::base::budget::Watched;
 use crate::base::error::Error;
 
 pub(super) type Input<'a> = Box<dyn Read + Send + 'a>;
@@ -29,15 +31,18 @@ pub(super) fn peek(mut input: Input<'_>, count: usize) -> io::Result<(Vec<u8>, I
 }
 
 /// Removes gzip, bzip2, zstd and xz compression, reading every member of a stream, and tells if an archive is left.
-pub(super) fn decompress(
-    mut input: Input<'_>,
-    limit: Option<u64>,
-) -> io::Result<(Option<Archive>, Input<'_>)> {
+pub(super) fn decompress<'a>(
+    mut input: Input<'a>,
+    options: &LoadOptions,
+) -> io::Result<(Option<Archive>, Input<'a>)> {
+    let limit = options.size_limit;
     // The header of zstd or xz data says how much memory its decoder takes. The other two need under 4 MiB.
     let mut windows = BOUNDED_WINDOW_LOGS.into_iter().chain(repeat(BOUNDED_WINDOW_LOGS[1]));
     let mut window_log = || limit.and(windows.next());
     for _ in 0..=LAYERS {
         let head;
+        // Each layer is watched, because one may work for long and give the next nothing.
+        input = Box::new(Watched { input, budget: options.budget.clone() });
         (head, input) = peek(Box::new(Counted { input, limit, total: Box::new(0) }), BLOCK)?;
         input = match &head[..] {
             [0x1f, 0x8b, ..] => Decoder::boxed("gzip", flate2::read::MultiGzDecoder::new(input)),

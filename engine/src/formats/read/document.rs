@@ -6,6 +6,7 @@ use super::chunk::{Chunk, REPORTED};
 use super::loader::LoadReport;
 use super::options::LoadOptions;
 use super::position::Position;
+use super::watch::Watch;
 use crate::base::error::{Error, Result};
 use crate::storage::DEFAULT_GRAPH;
 use crate::storage::dictionary::{Entry, TermBatch};
@@ -16,6 +17,7 @@ pub(super) struct Document<'a> {
     staged: &'a mut Staged,
     pub options: &'a LoadOptions,
     pub scope: u64,
+    pub watch: Watch,
     /// Where the document's default graph goes.
     target: Key,
     /// Where the next chunk starts.
@@ -39,6 +41,7 @@ impl<'a> Document<'a> {
             staged,
             options,
             scope,
+            watch: Watch::new(&options.budget),
             target,
             position: Position::default(),
             report: LoadReport::default(),
@@ -61,6 +64,6 @@ impl<'a> Document<'a> {
             self.report.faults.push(fault);
         }
         self.staged.parts.push(chunk.quads);
-        Ok(())
+        self.options.budget.check()
     }
 }

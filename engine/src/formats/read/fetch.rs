@@ -6,9 +6,10 @@ use oxrdf::{GraphName, NamedNode};
 use url::Url;
 
 use super::{DataFormat, LoadOptions, Loader};
-use crate::base::budget::{Budget, Watched};
+use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::execution::options::QueryOptions;
+use crate::execution::remote::{Head, iri_of};
 
 const ACCEPT: &str = "application/n-triples, text/turtle, application/n-quads;q=0.9, application/trig;q=0.9, \
                       application/rdf+xml;q=0.8, application/ld+json;q=0.7, */*;q=0.1";
@@ -29,7 +30,7 @@ pub(crate) fn read(
 ) -> Result<Loader> {
     let url = Url::parse(source.as_str())
         .map_err(|error| Error::Invalid(format!("cannot LOAD {source}: {error}")))?;
-    let (media_type, input): (_, Box<dyn Read + Send>) = match url.scheme() {
+    let (head, input): (_, Box<dyn Read + Send>) = match url.scheme() {
         "file" if !rules.local_files => {
             return Err(Error::Forbidden(format!("cannot LOAD {source}: local files may not be read here")));
         }
@@ -38,27 +39,32 @@ pub(crate) fn read(
                 url.to_file_path().map_err(|()| Error::Invalid(format!("{source} names no local file")))?;
             let file = std::fs::File::open(path)
                 .map_err(|error| Error::io(format!("cannot LOAD {source}"), error))?;
-            (None, Box::new(file))
+            (Head::default(), Box::new(file))
         }
         _ => options.remote_access().fetch(source.as_str(), ACCEPT, budget)?,
     };
-    let mut how = rules.options.clone().name(source.as_str()).base(source.as_str());
-    if let Some(format) =
-        media_type.as_deref().and_then(DataFormat::from_name).or(DataFormat::from_path(url.path()))
-    {
+    let base = head.redirected.as_ref().map_or(source.as_str().into(), iri_of);
+    let mut how = rules.options.clone().name(&base).base(base);
+    how = how.fetch_contexts(&budget.remaining().into_iter().fold(options.clone(), QueryOptions::timeout));
+    how.path = url.to_file_path().ok().filter(|_| url.scheme() == "file");
+    how.budget = budget.clone();
+    how.encoding = how.encoding.or(head.charset);
+    let by_name = head.redirected.iter().chain([&url]).find_map(|url| DataFormat::from_path(url.path()));
+    if let Some(format) = head.media_type.as_deref().and_then(DataFormat::from_name).or(by_name) {
         how = how.likely_format(format);
     }
     if let GraphName::NamedNode(graph) = into {
         how = how.graph(graph.clone()).single_graph(true);
     }
     let mut loader = Loader::new();
-    match loader.read(Watched { input, budget }, &how) {
+    match loader.read(input, &how) {
         Err(error @ Error::Io { .. }) if url.scheme() != "file" => Err(Error::Remote(error.to_string())),
         Err(error) => Err(error),
         Ok(report) => {
             if let Some(first) = report.faults.first() {
                 tracing::warn!("LOAD skipped {} invalid lines, first: {first}", report.skipped);
             }
+            report.warnings.iter().for_each(|warning| tracing::warn!("LOAD {warning}"));
             Ok(loader)
         }
     }

@@ -136,7 +136,7 @@ impl Load<'_> {
                 Error::Invalid(format!("the base <{base}> is not an absolute IRI: {error}"))
             })?;
         }
-        match decompress(input, options.size_limit).map_err(read_error)? {
+        match decompress(input, options).map_err(read_error)? {
             (Some(archive), input) => members::read(&mut self, archive, input, options, 0)?,
             (None, input) => {
                 let (head, input) = text_of(input, options).map_err(read_error)?;
@@ -169,6 +169,7 @@ impl Load<'_> {
             DataFormat::RdfXml => xml::read(input, &mut document),
             DataFormat::JsonLd => json_ld::read(input, &mut document, self.contexts, shelf, size),
         };
+        document.watch.outcome()?;
         result.map_err(|error| match (error, other_language(head)) {
             (Error::Syntax(_), Some(language)) => not_rdf(language),
             (Error::Syntax(mut fault), None) => {

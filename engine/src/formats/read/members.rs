@@ -43,7 +43,7 @@ pub(super) fn read(
         }
         let read_member = || {
             let member = member_options(options, path, load.report.bytes + shelf.len());
-            let (archive, input) = decompress(input, member.size_limit).map_err(read_error)?;
+            let (archive, input) = decompress(input, &member).map_err(read_error)?;
             if let Some(archive) = archive {
                 return read(load, archive, input, &member, depth + 1).map(|()| true);
             }

@@ -24,6 +24,7 @@ mod strictness;
 #[cfg(test)]
 mod tests;
 mod turtle;
+mod watch;
 mod xml;
 
 pub use self::encoding::{decode_text, decode_text_as};

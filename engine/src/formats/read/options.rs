@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use oxrdf::NamedNode;
 
 use super::format::DataFormat;
+use crate::base::budget::Budget;
 use crate::execution::options::QueryOptions;
 
 /// How to read one document. By default it is read strictly, and all that can be is detected from its content.
@@ -33,6 +34,7 @@ pub struct LoadOptions {
     pub(super) path: Option<PathBuf>,
     pub(super) contexts: Vec<(String, PathBuf)>,
     pub(super) remote: Option<QueryOptions>,
+    pub(super) budget: Budget,
 }
 
 impl LoadOptions {
@@ -110,6 +112,13 @@ impl LoadOptions {
     /// Refuses a document of more bytes than this, once it is decompressed.
     pub fn size_limit(mut self, bytes: u64) -> Self {
         self.size_limit = Some(bytes);
+        self
+    }
+
+    /// Holds the reading to the deadline, cancellation and memory limit of a request, whose clock starts now unless it is
+    /// [`started`](QueryOptions::started). The memory limit needs a [`CountingAllocator`](crate::CountingAllocator).
+    pub fn within(mut self, request: &QueryOptions) -> Self {
+        self.budget = request.budget();
         self
     }
 

@@ -18,6 +18,7 @@ use super::format::DataFormat;
 use super::pieces::{Job, Syntax};
 use super::position::Position;
 use super::strictness::pardonable;
+use super::watch::Watch;
 use crate::base::error::SyntaxError;
 use crate::base::lexical::without_dots;
 
@@ -28,6 +29,7 @@ struct Context {
     lenient: bool,
     line_ends: LineEnds,
     scope: u64,
+    watch: Watch,
     base: Option<String>,
     prefixes: Vec<(String, String)>,
     /// The graph whose braces are open.
@@ -43,6 +45,7 @@ impl Turtle {
             lenient: document.options.lenient,
             line_ends,
             scope: document.scope,
+            watch: document.watch.clone(),
             base: document.options.base.clone(),
             prefixes: Vec::new(),
             graph: None,
@@ -71,10 +74,13 @@ impl Syntax for Turtle {
         if !changes {
             return Some((cut.end, Piece(Progress::Waiting { context: Arc::clone(&self.0), ends_in_graph })));
         }
-        let parsed = self.0.parse(&text[..cut.end], ends_in_graph).map(|(chunk, context)| {
-            self.0 = Arc::new(context);
-            chunk
-        });
+        let room = self.0.watch.foresee(declared_bytes(&text[..cut.end], self.0.base.as_deref()));
+        let room = room.map_err(|cause| Position::default().fault(cause));
+        let parsed =
+            room.and_then(|()| self.0.parse(&text[..cut.end], ends_in_graph)).map(|(chunk, context)| {
+                self.0 = Arc::new(context);
+                chunk
+            });
         Some((cut.end, Piece(Progress::Parsed(Box::new(parsed)))))
     }
 }
@@ -152,6 +158,7 @@ impl Context {
                 graph = Some(quad.graph_name);
                 return Ok(());
             }
+            self.watch.step(chunk.quads.len()).map_err(|cause| Position::default().fault(cause))?;
             chunk.push_quad(&quad).map_err(|cause| longest_line(&piece).fault(cause))
         };
         let (base, prefixes) = if self.trig {
@@ -161,8 +168,24 @@ impl Context {
                 triple.in_graph(GraphName::DefaultGraph)
             ))
         };
-        Ok((chunk, Self { base, prefixes, graph, ..*self }))
+        Ok((chunk, Self { base, prefixes, graph, watch: self.watch.clone(), ..*self }))
     }
+}
+
+/// A bound on what the base can add to the prefixes that a piece declares.
+fn declared_bytes(piece: &[u8], base: Option<&str>) -> usize {
+    let (mut base, mut bytes) = (base.map_or(0, str::len), 0_usize);
+    let mut parts = piece.split(|&byte| byte == b'<').peekable();
+    while let (Some(before), Some(iri)) = (parts.next(), parts.peek()) {
+        let before = before.trim_ascii_end();
+        if before.last_chunk::<4>().is_some_and(|word| word.eq_ignore_ascii_case(b"base")) {
+            let iri = &iri[..memchr::memchr(b'>', iri).unwrap_or(0)];
+            base = iri.len() + if iri.contains(&b':') { 0 } else { base };
+        } else if before.ends_with(b":") {
+            bytes = bytes.saturating_add(base);
+        }
+    }
+    bytes
 }
 
 /// The first line of the parser's text is ours.

@@ -3,6 +3,7 @@
 mod answer;
 pub(crate) mod dump;
 mod escape;
+pub(crate) mod fingerprint;
 mod format;
 mod json_rows;
 mod rdf_xml;

@@ -3,6 +3,7 @@
 mod api;
 mod federation;
 mod limits;
+mod replies;
 
 use ternion::{QueryOptions, RemoteAccess, Store};
 use ternion_bench::mock::Mock;

@@ -13,6 +13,7 @@ use url::Url;
 
 use super::outline::most_members;
 use crate::base::error::{Error, Result};
+use crate::execution::remote::iri_of;
 use crate::formats::read::compression::{Counted, Input};
 use crate::formats::read::encoding::decode_text;
 use crate::formats::read::loader::{printable, read_error, with_name};
@@ -141,12 +142,12 @@ fn open<'a>(url: &str, options: &LoadOptions, shelf: Option<&'a Shelf>) -> Resul
     match &options.remote {
         Some(remote) if url.starts_with("http") => {
             let budget = remote.budget();
-            let (_, input) = remote.remote_access().fetch(url, ACCEPT, &budget)?;
+            let (head, input) = remote.remote_access().fetch(url, ACCEPT, &budget)?;
             let mut bytes = Vec::new();
             let read = input.take(SIZE_LIMIT + 1).read_to_end(&mut bytes);
             budget.check()?;
             read.map_err(|error| Error::Remote(error.to_string()))?;
-            Ok((url.into(), Box::new(Cursor::new(bytes))))
+            Ok((head.redirected.as_ref().map_or(url.into(), iri_of), Box::new(Cursor::new(bytes))))
         }
         _ => Err(Error::Forbidden("it is not fetched from here".into())),
     }

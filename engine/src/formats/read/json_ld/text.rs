@@ -58,7 +58,7 @@ impl<'a> Text<'a> {
         let members = most_members(&self.bytes).map_err(|(at, cause)| self.fault(at, &cause))?;
         let parse = |lenient| loop {
             let stack = STACK + (members + contexts.most_members()) * STACK_PER_MEMBER;
-            let quads = stacker::grow(stack, || quads(text, lenient, options, contexts));
+            let quads = stacker::grow(stack, || quads(text, lenient, options, contexts))?;
             if !contexts.read_missing(options, shelf)? {
                 return quads.map_err(|error| self.refusal(&error));
             }
@@ -151,15 +151,22 @@ impl<'a> Text<'a> {
     }
 }
 
+/// The outer error is that of the budget.
 fn quads(
     text: &str,
     lenient: bool,
     options: &LoadOptions,
     contexts: &Contexts,
-) -> Result<Vec<Quad>, JsonLdSyntaxError> {
+) -> Result<Result<Vec<Quad>, JsonLdSyntaxError>> {
     let mut parser = if lenient { JsonLdParser::new().lenient() } else { JsonLdParser::new() };
     if let Some(base) = &options.base {
         parser = parser.with_base_iri(base).expect("the base was validated");
     }
-    contexts.serve(parser.for_slice(text)).collect()
+    let mut outcome = Ok(());
+    let quads = contexts.serve(parser.for_slice(text)).take_while(|_| {
+        outcome = options.budget.check_memory();
+        outcome.is_ok()
+    });
+    let quads = quads.collect();
+    outcome.map(|()| quads)
 }

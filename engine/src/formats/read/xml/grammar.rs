@@ -289,6 +289,7 @@ impl<'a, 'b> Grammar<'a, 'b> {
         predicate: impl Into<NamedNode>,
         object: impl Into<Term>,
     ) -> Result<(), Stop> {
+        self.document.watch.step(self.chunk.quads.len())?;
         self.chunk.push_quad(&Quad::new(subject, predicate, object, GraphName::DefaultGraph))?;
         if self.chunk.quads.len() == CHUNK {
             self.document.absorb(std::mem::replace(&mut self.chunk, Chunk::new(self.document.scope)))?;

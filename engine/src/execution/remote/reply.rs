@@ -1,0 +1,88 @@
+//! What a response says of itself: its type and coding, whether it is whole, and why it is a refusal.
+
+use std::io::{self, Read};
+
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use ureq::Body;
+use ureq::http::{Response, StatusCode, header};
+use url::{Position, Url};
+
+/// How much of a refusal is read, and how many characters of that are shown.
+const EXCUSE_BYTES: u64 = 4096;
+const EXCUSE_SHOWN: usize = 400;
+
+#[derive(Clone, Default)]
+pub(crate) struct Head {
+    /// Where the last redirect led, if there was one.
+    pub redirected: Option<Url>,
+    pub media_type: Option<String>,
+    pub charset: Option<String>,
+}
+
+impl Head {
+    pub(super) fn of(response: &Response<Body>, redirected: Option<Url>) -> Self {
+        let body = response.body();
+        let charset = body.charset().map(|label| label.trim_matches('"').to_ascii_lowercase());
+        // Servers that ask the `file` program say this of a compressed document.
+        let charset = charset.filter(|label| !matches!(&**label, "" | "binary"));
+        Self { redirected, media_type: body.mime_type().map(String::from), charset }
+    }
+}
+
+/// A URL may hold characters that an IRI may not.
+pub(crate) fn iri_of(url: &Url) -> String {
+    const STRAY: &AsciiSet =
+        &CONTROLS.add(b'[').add(b']').add(b'|').add(b'^').add(b'{').add(b'}').add(b'`').add(b'\\');
+    let rest = utf8_percent_encode(&url[Position::BeforePath..Position::AfterQuery], STRAY);
+    format!("{}{rest}", &url[..Position::BeforePath])
+}
+
+pub(super) fn value(response: &Response<Body>, name: impl header::AsHeaderName) -> Option<&str> {
+    response.headers().get(name)?.to_str().ok().map(str::trim)
+}
+
+/// How a successful response shows that it is only a part of the answer. The two headers are Virtuoso's.
+pub(super) fn partial(response: &Response<Body>) -> Option<String> {
+    if response.status() == StatusCode::PARTIAL_CONTENT {
+        return Some(format!("HTTP {}", response.status()));
+    }
+    let rows = value(response, "x-sparql-maxrows").map(|rows| format!("X-SPARQL-MaxRows: {rows}"));
+    rows.or_else(|| {
+        let state = value(response, "x-sql-state").filter(|state| !matches!(*state, "" | "00000"))?;
+        Some(format!("X-SQL-State: {state} {}", value(response, "x-sql-message").unwrap_or_default()))
+    })
+}
+
+/// The body without its content coding. One that is not known is left for the reader to recognise or refuse.
+pub(super) fn decoded(response: Response<Body>) -> io::Result<Box<dyn Read>> {
+    let coding = value(&response, header::CONTENT_ENCODING).unwrap_or_default().to_ascii_lowercase();
+    let body = response.into_body().into_reader();
+    Ok(match &*coding {
+        "gzip" | "x-gzip" => Box::new(flate2::read::MultiGzDecoder::new(body)),
+        "deflate" => Box::new(flate2::read::ZlibDecoder::new(body)),
+        "zstd" => {
+            let mut decoder = zstd::Decoder::new(body)?;
+            // RFC 9659 allows HTTP no wider window.
+            decoder.window_log_max(23)?;
+            Box::new(decoder)
+        }
+        _ => Box::new(body),
+    })
+}
+
+/// The status of a refusal and the start of its text, without the `secrets` that it may echo.
+pub(super) fn excuse<'s>(response: Response<Body>, secrets: impl Iterator<Item = &'s str>) -> String {
+    let (status, mut bytes) = (response.status(), Vec::new());
+    // Whatever was read before a failure is still worth showing.
+    let _ = decoded(response).and_then(|body| body.take(EXCUSE_BYTES).read_to_end(&mut bytes));
+    let words = secrets.flat_map(str::split_whitespace);
+    let text =
+        words.fold(String::from_utf8_lossy(&bytes).into_owned(), |text, word| text.replace(word, "***"));
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
+    let line = words.collect::<Vec<_>>().join(" ");
+    match line.char_indices().nth(EXCUSE_SHOWN) {
+        _ if line.is_empty() => format!("HTTP {status}"),
+        Some((end, _)) => format!("HTTP {status}: {}...", &line[..end]),
+        None => format!("HTTP {status}: {line}"),
+    }
+}
