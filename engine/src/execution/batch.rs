@@ -32,7 +32,7 @@ fn is_kept(var: Var, keep: &VarSet) -> bool {
 }
 
 /// What a missing column stands for.
-fn filler(var: Var) -> Id {
+pub(crate) fn filler(var: Var) -> Id {
     match var {
         WEIGHT => Id(1),
         ORIGIN => Id(0),
@@ -61,6 +61,13 @@ impl Batch {
     /// `len` solutions that bind nothing.
     pub fn new(len: usize) -> Self {
         Self { len, columns: Vec::new() }
+    }
+
+    /// `len` solutions, with a column for each of `vars`.
+    pub fn of(vars: impl IntoIterator<Item = Var>, columns: Vec<Vec<Id>>, len: usize) -> Self {
+        let mut batch = Self::new(len);
+        vars.into_iter().zip(columns).for_each(|(var, ids)| batch.set(var, ids));
+        batch
     }
 
     pub fn len(&self) -> usize {

@@ -21,4 +21,5 @@ pub(crate) mod procedure;
 pub(crate) mod query_terms;
 pub(crate) mod remote;
 pub(crate) mod run;
+mod temp_file;
 pub(crate) mod update;

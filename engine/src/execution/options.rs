@@ -1,5 +1,6 @@
 //! The settings of one run of a query.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -23,6 +24,9 @@ pub struct QueryOptions {
     /// Both are set by [`started`](Self::started).
     start: Option<Instant>,
     ledger: Option<Arc<Ledger>>,
+    pub(crate) temp_dir: Option<Arc<Path>>,
+    /// Counts bytes of files rather than of memory.
+    pub(crate) temp_quota: Option<MemoryPool>,
     pub(crate) order: Order,
     pub(crate) threads: Option<usize>,
     pub(crate) batch_size: usize,
@@ -43,6 +47,8 @@ impl QueryOptions {
             cancellations: Vec::new(),
             start: None,
             ledger: None,
+            temp_dir: None,
+            temp_quota: None,
             order: Order::Default,
             threads: None,
             batch_size: 1024,
@@ -56,7 +62,7 @@ impl QueryOptions {
 
     /// Ends the query with [`Error::Timeout`](crate::Error::Timeout) once it has run this long.
     pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout: Some(timeout), ..self }
+        Self { timeout: Some(timeout), start: None, ..self }
     }
 
     /// Ends the query with [`Error::Memory`](crate::Error::Memory) if its tables, sorts, searches and computed
@@ -68,6 +74,20 @@ impl QueryOptions {
     /// Also counts the query's memory against a limit that it shares with others.
     pub fn memory_pool(self, pool: MemoryPool) -> Self {
         Self { memory_pool: Some(pool), ledger: None, ..self }
+    }
+
+    /// Where ORDER BY, DISTINCT and GROUP BY keep the rows that do not fit the memory limit, in files without a name.
+    ///
+    /// The default is the store's directory. A store that is in memory or was opened read-only has none, so there such a
+    /// query fails.
+    pub fn temp_dir(self, directory: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(directory.into().into()), ..self }
+    }
+
+    /// Limits those files, for all queries together that run with these options or their clones. With 0, none is made.
+    /// The default is 16 GiB for each query.
+    pub fn temp_limit(self, bytes: u64) -> Self {
+        Self { temp_quota: Some(MemoryPool::new(bytes.try_into().unwrap_or(usize::MAX))), ..self }
     }
 
     /// Adds a flag that stops the query.

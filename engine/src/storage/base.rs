@@ -45,6 +45,8 @@ pub(super) struct Base {
     pub quads: u64,
     /// Set once a query has asked for the union of all graphs. From then on writers keep it up.
     pub union_wanted: AtomicBool,
+    /// Where queries may keep temporary files.
+    pub directory: OnceLock<Box<std::path::Path>>,
     /// The part that failed its checksum.
     damaged: OnceLock<Part>,
     /// Whether the checksums have been compared at least once.
@@ -61,6 +63,7 @@ impl Base {
             space,
             quads,
             union_wanted: union_wanted.into(),
+            directory: OnceLock::new(),
             damaged: OnceLock::new(),
             verified: false.into(),
         })

@@ -92,7 +92,11 @@ impl Database {
 
     /// The store as of its last commit.
     pub fn snapshot(&self) -> Snapshot {
-        self.shared().snapshot()
+        let snapshot = self.shared().snapshot();
+        if let Some(path) = self.path().filter(|_| !self.is_read_only()) {
+            snapshot.state().base.directory.get_or_init(|| path.into());
+        }
+        snapshot
     }
 
     pub fn is_read_only(&self) -> bool {

@@ -132,6 +132,11 @@ impl Snapshot {
         self.state().quads
     }
 
+    /// The store's directory, unless it is in memory or only read.
+    pub fn directory(&self) -> Option<&std::path::Path> {
+        self.state().base.directory.get().map(|path| &**path)
+    }
+
     pub fn version(&self) -> u64 {
         self.0.version
     }

@@ -9,6 +9,7 @@ mod random;
 mod service;
 mod shex;
 mod shortcuts;
+mod spill;
 mod w3c;
 mod wdbench;
 mod wordnet;

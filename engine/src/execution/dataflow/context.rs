@@ -4,8 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicIsize, AtomicU64};
 
 use super::Flow;
-use crate::base::budget::Budget;
+use crate::base::budget::{Budget, Reservation};
+use crate::base::error::{Error, Result};
 use crate::execution::query_terms::Terms;
+use crate::execution::temp_file::TempSpace;
 
 pub(crate) struct Context<'a> {
     pub terms: &'a Terms<'a>,
@@ -14,6 +16,8 @@ pub(crate) struct Context<'a> {
     pub batch_size: usize,
     /// Whether to keep the estimates that an explanation shows.
     pub explaining: bool,
+    /// Where rows that do not fit in memory may go.
+    pub temp: Option<TempSpace<'a>>,
     /// How many more threads the query may start.
     pub(super) spare_threads: AtomicIsize,
     /// Whether the caller asked for these threads, so that they start even if all cores are busy.
@@ -30,6 +34,7 @@ impl<'a> Context<'a> {
             budget,
             batch_size,
             explaining: false,
+            temp: None,
             spare_threads,
             insists,
             steps: AtomicU64::new(0),
@@ -46,6 +51,20 @@ impl<'a> Context<'a> {
             self.budget.check()?;
         }
         Ok(())
+    }
+
+    /// Declares that an operator now holds `bytes`. True if it had better move them to disk, which it then can: they do
+    /// not fit, or leave too little for the other operators.
+    pub fn is_cramped(&self, memory: &mut Reservation, bytes: usize) -> Result<bool> {
+        match memory.resize(bytes) {
+            outcome if self.temp.is_none() => outcome.map(|()| false),
+            outcome => Ok(outcome.is_err() || bytes > 4096 && self.budget.room() < bytes / 8),
+        }
+    }
+
+    /// Whether working on disk can get around this error.
+    pub fn can_avoid(&self, error: &Error) -> bool {
+        self.temp.is_some() && matches!(error, Error::Memory { progress: None, .. })
     }
 
     pub fn steps(&self) -> u64 {

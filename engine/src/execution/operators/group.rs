@@ -1,19 +1,25 @@
 //! GROUP BY and aggregates. Variables that no key or aggregate reads are summed out by the join, and reach
 //! the aggregates as weights, so a count does not enumerate what it counts.
+//!
+//! Groups are kept in hash tables. If those outgrow the memory limit, the input runs again and is grouped by sorting.
 
-use std::borrow::Cow;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
 use super::compute::Computation;
+use super::group_by_sorting::{Read, SortedGroups, check_weights};
 use super::plan::Closed;
 use super::{Scope, Source};
 use crate::base::bitset::VarSet;
 use crate::base::budget::Reservation;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::id::Id;
-use crate::execution::batch::{Batch, Row, TOO_MANY};
-use crate::execution::dataflow::{Context, Flow, Meter, Mode, Out, RowSet, spell_out};
+use crate::execution::batch::{Batch, Row};
+use crate::execution::dataflow::{
+    Context, Flow, Halt, Meter, Mode, Out, Receiver, RowSet, caught, spell_out,
+};
 use crate::execution::explanation::{Report, Trace};
 use crate::execution::expression::Accumulators;
 use crate::language::algebra::{Aggregate, AggregateFunction, Expression, Group, Var};
@@ -122,23 +128,29 @@ impl<'a> GroupPlan<'a> {
         }
     }
 
-    fn add(&self, partial: &mut Partial, batch: &Batch) -> Flow {
-        let keys: Vec<_> = self.group.keys.iter().map(|&key| batch.filled(key)).collect();
-        let mut groups = partial.keys.insert(&keys, if keys.is_empty() { 1 } else { batch.len() })?;
-        groups.resize(batch.len(), 0);
-        for (state, argument) in partial.states.iter_mut().zip(&self.arguments) {
-            let mut columns: Vec<Cow<[Id]>> = match argument {
+    /// For each aggregate, the columns that it reads and their weights.
+    fn read<'b>(&self, batch: &'b Batch) -> Flow<Vec<Read<'b>>> {
+        let read = |argument: &Argument| {
+            let columns = match argument {
                 Argument::Row => vec![vec![Id(0); batch.len()].into()],
                 Argument::Vars(vars) => vars.iter().map(|&var| batch.filled(var)).collect(),
                 Argument::Distinct(var) => vec![batch.filled(*var)],
                 Argument::Value(value) => vec![value.evaluate(batch)?.into()],
             };
-            let weights = batch.weights().filter(|_| !matches!(argument, Argument::Distinct(_)));
+            Ok((columns, batch.weights().filter(|_| !matches!(argument, Argument::Distinct(_)))))
+        };
+        self.arguments.iter().map(read).collect()
+    }
+
+    /// True if the groups had better be made on disk.
+    fn add(&self, partial: &mut Partial, batch: &Batch, read: Vec<Read>) -> Result<bool> {
+        let keys: Vec<_> = self.group.keys.iter().map(|&key| batch.filled(key)).collect();
+        let mut groups = partial.keys.insert(&keys, if keys.is_empty() { 1 } else { batch.len() })?;
+        groups.resize(batch.len(), 0);
+        for (state, (mut columns, weights)) in partial.states.iter_mut().zip(read) {
             match state {
-                State::Running(_) if weights.is_some_and(|weights| weights.contains(&TOO_MANY)) => {
-                    return Err(Error::Limit("an aggregate ranges over 2^63 solutions or more".into()).into());
-                }
                 State::Running(running) => {
+                    check_weights(weights)?;
                     running.add(self.context.terms, partial.keys.len(), &groups, &columns[0], weights)?;
                 }
                 State::Distinct(seen) => {
@@ -147,7 +159,61 @@ impl<'a> GroupPlan<'a> {
                 }
             }
         }
-        Ok(partial.reserve()?)
+        let bytes = partial.bytes();
+        self.context.is_cramped(&mut partial.memory, bytes)
+    }
+
+    fn run_input(&self, add: &Receiver) -> Flow {
+        let spelled = |batch| spell_out(self.context, batch, Out::new(add));
+        self.input.run(Out::new(if self.deterministic { add } else { &spelled }))
+    }
+
+    /// The groups and their memory, or `None` if they do not fit.
+    fn by_hashing(&self) -> Flow<Option<(Batch, Reservation<'a>)>> {
+        let (idle, cramped) = (Mutex::new(Vec::new()), AtomicBool::new(false));
+        let flow = self.run_input(&|batch| {
+            let (read, taken) = (self.read(&batch)?, idle.lock().pop());
+            let mut partial = taken.unwrap_or_else(|| self.partial());
+            match self.add(&mut partial, &batch, read) {
+                Ok(false) => idle.lock().push(partial),
+                Err(error) if !self.context.can_avoid(&error) => return Err(error.into()),
+                _ => cramped.store(true, Relaxed),
+            }
+            // The input is stopped as by a LIMIT, after which it can run again.
+            if cramped.load(Relaxed) { Err(Halt::Enough) } else { Ok(()) }
+        });
+        caught(flow)?;
+        if cramped.into_inner() {
+            return Ok(None);
+        }
+        let mut partials = idle.into_inner();
+        partials.sort_by_key(|partial| partial.keys.len());
+        let mut all = partials.pop().unwrap_or_else(|| self.partial());
+        let groups = partials.into_iter().try_for_each(|other| self.merge(&mut all, other)).and_then(|()| {
+            let mut memory = std::mem::replace(&mut all.memory, self.context.budget.reservation());
+            let groups = self.finish(all)?;
+            memory.resize(groups.bytes()).map(|()| (groups, memory))
+        });
+        match groups {
+            Err(error) if self.context.can_avoid(&error) => Ok(None),
+            groups => Ok(Some(groups?)),
+        }
+    }
+
+    fn by_sorting(&self, out: Out) -> Flow {
+        let widths = self.partial().states.into_iter().map(|state| match state {
+            State::Running(_) => None,
+            State::Distinct(seen) => Some(seen.into_columns().len() - 1),
+        });
+        let groups = Mutex::new(SortedGroups::new(self.context, self.group, widths.collect())?);
+        self.run_input(&|batch| {
+            let read = self.read(&batch)?;
+            Ok(groups.lock().add(&batch, &read)?)
+        })?;
+        groups.into_inner().finish(&mut |batch| {
+            self.groups.add(batch.len());
+            out.send(batch)
+        })
     }
 
     fn merge(&self, into: &mut Partial, other: Partial) -> Result<()> {
@@ -166,7 +232,7 @@ impl<'a> GroupPlan<'a> {
                 _ => unreachable!("all partial results have the same aggregates"),
             }
         }
-        into.reserve()
+        into.memory.resize(into.bytes())
     }
 
     fn finish(&self, partial: Partial) -> Result<Batch> {
@@ -199,33 +265,18 @@ impl<'a> GroupPlan<'a> {
 }
 
 impl Partial<'_> {
-    fn reserve(&mut self) -> Result<()> {
+    fn bytes(&self) -> usize {
         let bytes = |state: &State| match state {
             State::Running(running) => running.bytes(),
             State::Distinct(seen) => seen.bytes(),
         };
-        self.memory.resize(self.keys.bytes() + self.states.iter().map(bytes).sum::<usize>())
+        self.keys.bytes() + self.states.iter().map(bytes).sum::<usize>()
     }
 }
 
 impl Source for GroupPlan<'_> {
     fn run(&self, out: Out) -> Flow {
-        let idle = Mutex::new(Vec::new());
-        let add = |batch: Batch| {
-            let taken = idle.lock().pop();
-            let mut partial = taken.unwrap_or_else(|| self.partial());
-            self.add(&mut partial, &batch)?;
-            idle.lock().push(partial);
-            Ok(())
-        };
-        let spelled = |batch| spell_out(self.context, batch, Out::new(&add));
-        self.input.run(Out::new(if self.deterministic { &add } else { &spelled }))?;
-        let mut partials = idle.into_inner();
-        partials.sort_by_key(|partial| partial.keys.len());
-        let mut all = partials.pop().unwrap_or_else(|| self.partial());
-        partials.into_iter().try_for_each(|other| self.merge(&mut all, other))?;
-        let _memory = std::mem::replace(&mut all.memory, self.context.budget.reservation());
-        let groups = self.finish(all)?;
+        let Some((groups, _memory)) = self.by_hashing()? else { return self.by_sorting(out) };
         self.groups.add(groups.len());
         self.context.drive_ranges(groups.len(), self.context.batch_size, |rows| out.send(groups.slice(rows)))
     }

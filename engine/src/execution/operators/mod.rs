@@ -5,8 +5,11 @@
 //! then bound.
 
 mod compute;
+mod distinct;
+mod external_sort;
 mod graphs;
 mod group;
+mod group_by_sorting;
 mod json_api;
 mod left_join;
 mod minus;
@@ -20,6 +23,7 @@ mod table;
 mod table_operand;
 
 pub(crate) use self::compute::{Bind, Filter};
+pub(crate) use self::distinct::Distinct;
 pub(crate) use self::graphs::EachGraph;
 pub(crate) use self::group::GroupPlan;
 pub(crate) use self::json_api::ApiOperand;

@@ -4,11 +4,11 @@ use parking_lot::Mutex;
 
 use super::plan::Closed;
 use super::sort::Sort;
-use super::{Scope, Source};
+use super::{Distinct, Scope, Source};
 use crate::base::bitset::VarSet;
 use crate::base::error::Result;
 use crate::execution::batch::{Batch, Row, WEIGHT};
-use crate::execution::dataflow::{Context, Flow, Halt, Meter, Mode, Out, RowSet};
+use crate::execution::dataflow::{Context, Flow, Halt, Meter, Mode, Out};
 use crate::execution::explanation::{Report, Trace};
 use crate::language::algebra::Select;
 use crate::language::algebra::has_distinct_rows;
@@ -80,22 +80,9 @@ impl Source for SelectPlan<'_> {
     fn run(&self, out: Out) -> Flow {
         let Select { projection, offset, limit, .. } = self.select;
         let window = Mutex::new(Window { skip: *offset, room: limit.unwrap_or(u64::MAX) });
-        let seen = Mutex::new((RowSet::new(projection.len()), self.context.budget.reservation()));
         // Tells the receiver's having enough from the window's being full.
         let refused = Mutex::new(false);
-        let receive = |mut batch: Batch| {
-            if self.select.distinct {
-                batch.remove(WEIGHT);
-            }
-            if self.distinct {
-                let columns: Vec<_> = projection.iter().map(|&var| batch.filled(var)).collect();
-                let mut guard = seen.lock();
-                let (seen, memory) = &mut *guard;
-                let new = seen.insert_new(&columns, batch.len())?;
-                memory.resize(seen.bytes())?;
-                drop((guard, columns));
-                batch = batch.filtered(&new, &self.output);
-            }
+        let send = |mut batch: Batch| {
             let mut full = false;
             if *offset > 0 || limit.is_some() {
                 let mut window = window.lock();
@@ -106,12 +93,29 @@ impl Source for SelectPlan<'_> {
             out.send(batch.keeping(&self.output)).inspect_err(|_| *refused.lock() = true)?;
             if full { Err(Halt::Enough) } else { Ok(()) }
         };
-        let into = out.inside(&receive).taking(limit.map(|limit| limit.saturating_add(*offset)));
+        let distinct = (self.distinct || self.select.distinct && self.sort.is_some())
+            .then(|| Mutex::new(Distinct::new(self.context, projection.len())));
+        let receive = |mut batch: Batch, may_repeat: bool| {
+            if self.select.distinct {
+                batch.remove(WEIGHT);
+            }
+            if let Some(distinct) = distinct.as_ref().filter(|_| may_repeat) {
+                let columns: Vec<_> = projection.iter().map(|&var| batch.filled(var)).collect();
+                let new = distinct.lock().pass(&columns, batch.len())?;
+                drop(columns);
+                batch = batch.filtered(&new, &self.output);
+            }
+            send(batch)
+        };
+        let (repeating, different) = (|batch| receive(batch, true), |batch| receive(batch, false));
+        let demand = limit.map(|limit| limit.saturating_add(*offset));
         let flow = match &self.sort {
             _ if *limit == Some(0) => Ok(()),
-            Some(sort) => sort.run(&self.input, into),
-            None => self.input.run(into),
+            Some(sort) => sort.run(&self.input, out.inside(&different), out.inside(&repeating)),
+            None => self.input.run(out.inside(&repeating).taking(demand)),
         };
+        let late = &mut |columns, len| send(Batch::of(projection.iter().copied(), columns, len));
+        let flow = flow.and_then(|()| distinct.map_or(Ok(()), |distinct| distinct.into_inner().finish(late)));
         match flow {
             Err(Halt::Enough) if !refused.into_inner() => Ok(()),
             other => other,

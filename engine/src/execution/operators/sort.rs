@@ -6,10 +6,12 @@ use parking_lot::{Mutex, RwLock};
 use rayon::slice::ParallelSliceMut;
 
 use super::compute::{Computation, scratch};
+use super::external_sort::{ExternalSort, Layout};
 use super::{Scope, Source};
+use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
-use crate::execution::batch::{Batch, Row, WEIGHT};
+use crate::execution::batch::{Batch, Row, WEIGHT, filler};
 use crate::execution::dataflow::{Context, Flow, Out, RowSet};
 use crate::execution::explanation::{Report, Trace};
 use crate::execution::expression::{SortKey, compare, sort_ranks};
@@ -23,6 +25,15 @@ pub(super) struct Sort<'a> {
     wanted: usize,
 }
 
+/// The rows so far, in memory until they no longer fit.
+struct Kept<'a> {
+    rows: Batch,
+    memory: Reservation<'a>,
+    /// How many there were when they were last narrowed.
+    narrowed: usize,
+    on_disk: Option<Box<ExternalSort<'a>>>,
+}
+
 impl<'a> Sort<'a> {
     pub fn new(scope: &Scope<'a>, select: &'a Select) -> Result<Self> {
         let keys =
@@ -31,9 +42,11 @@ impl<'a> Sort<'a> {
         Ok(Self { context: scope.context(), select, keys, wanted: wanted.unwrap_or(usize::MAX) })
     }
 
-    /// Sends the projected rows of `input` in order, from one thread.
-    pub fn run(&self, input: &dyn Source, out: Out) -> Flow {
-        let kept = Mutex::new((Batch::default(), self.context.budget.reservation(), self.wanted));
+    /// Sends the projected rows of `input` in order, from one thread. If they had to be sorted on disk, they go to
+    /// `spilled` instead, which is left to apply DISTINCT.
+    pub fn run(&self, input: &dyn Source, out: Out, spilled: Out) -> Flow {
+        let memory = self.context.budget.reservation();
+        let kept = Mutex::new(Kept { rows: Batch::default(), memory, narrowed: self.wanted, on_disk: None });
         // The first keys of the last row that is wanted so far.
         let threshold = RwLock::new(Vec::new());
         let add = |batch: Batch| {
@@ -45,27 +58,67 @@ impl<'a> Sort<'a> {
             if batch.is_empty() {
                 return Ok(());
             }
-            let (kept, memory, narrowed) = &mut *kept.lock();
-            kept.append(batch);
-            if kept.len() >= Row::MAX as usize {
-                return Err(Error::Limit("ORDER BY cannot sort more than 4 billion rows".into()).into());
+            let kept = &mut *kept.lock();
+            if let Some(sort) = &mut kept.on_disk {
+                let columns: Vec<_> = self.columns().map(|var| batch.filled(var)).collect();
+                return Ok(
+                    (0..batch.len()).try_for_each(|row| sort.push(columns.iter().map(|ids| ids[row])))?
+                );
             }
-            memory.resize(kept.bytes() + kept.len() * 32)?;
-            if kept.len() >= narrowed.saturating_mul(2).saturating_add(self.context.batch_size / 8) {
-                *threshold.write() = self.narrow(kept, 32 * self.context.batch_size)?;
-                *narrowed = kept.len().max(self.wanted);
+            kept.rows.append(batch);
+            let (len, bytes) = (kept.rows.len(), kept.rows.bytes());
+            if len >= Row::MAX as usize {
+                return Err(Error::Limit("ORDER BY cannot sort more than 4 billion rows".into()).into());
+            } else if self.context.is_cramped(&mut kept.memory, bytes + len * 32)? {
+                self.spill(kept)?;
+            } else if len >= kept.narrowed.saturating_mul(2).saturating_add(self.context.batch_size / 8) {
+                match self.narrow(&mut kept.rows, 32 * self.context.batch_size) {
+                    Err(error) if self.context.can_avoid(&error) => self.spill(kept)?,
+                    keys => *threshold.write() = keys?,
+                }
+                kept.narrowed = kept.rows.len().max(self.wanted);
             }
             Ok(())
         };
         input.run(Out::new(&add))?;
-        let (mut kept, _memory, _) = kept.into_inner();
-        if kept.len() / 2 > self.wanted && !self.select.distinct {
-            self.narrow(&mut kept, 0)?;
+        let mut kept = kept.into_inner();
+        if kept.on_disk.is_none() {
+            let is_worth_narrowing = kept.rows.len() / 2 > self.wanted && !self.select.distinct;
+            let narrowed = if is_worth_narrowing { self.narrow(&mut kept.rows, 0).map(drop) } else { Ok(()) };
+            match narrowed.and_then(|()| self.best(&kept.rows)) {
+                Err(error) if self.context.can_avoid(&error) => self.spill(&mut kept)?,
+                best => best?.chunks(self.context.batch_size).try_for_each(|rows| {
+                    self.context.work(rows.len())?;
+                    out.send(kept.rows.take_if(rows, |var| self.is_output(var)))
+                })?,
+            }
         }
-        self.best(&kept)?.chunks(self.context.batch_size).try_for_each(|rows| {
-            self.context.work(rows.len())?;
-            out.send(kept.take_if(rows, |var| self.is_output(var)))
+        let Some(sort) = kept.on_disk else { return Ok(()) };
+        sort.finish_in_batches(self.keys.len(), &mut |columns, len| {
+            let mut batch = Batch::of(self.columns().skip(self.keys.len()), columns, len);
+            if batch.total() == len as u64 {
+                batch.remove(WEIGHT);
+            }
+            spilled.send(batch)
         })
+    }
+
+    /// The columns of a row on disk.
+    fn columns(&self) -> impl Iterator<Item = Var> {
+        (0..self.keys.len()).map(scratch).chain(self.select.projection.iter().copied()).chain([WEIGHT])
+    }
+
+    fn spill(&self, kept: &mut Kept<'a>) -> Result<()> {
+        let (mut rows, memory) = (std::mem::take(&mut kept.rows), self.context.budget.reservation());
+        let columns: Vec<_> = self.columns().map(|var| (rows.remove(var), filler(var))).collect();
+        let descending = self.select.order.iter().map(|key| key.descending).collect();
+        let layout = Layout { width: columns.len(), descending, unique: None };
+        let held = ((columns, std::mem::replace(&mut kept.memory, memory)), rows.len());
+        let sort = ExternalSort::relieving(self.context, layout, held, |(columns, _), row, column| {
+            columns[column].0.as_ref().map_or(columns[column].1, |ids| ids[row])
+        });
+        kept.on_disk = Some(Box::new(sort?));
+        Ok(())
     }
 
     fn is_output(&self, var: Var) -> bool {
@@ -102,6 +155,8 @@ impl<'a> Sort<'a> {
             (level, rank) = match integers {
                 Some(integers) => level_with(integers, rank, key.descending),
                 None => {
+                    let memory = self.context.budget.reservation();
+                    memory.grow(level.len() * size_of::<(SortKey, Row)>())?;
                     let mut decoded = Vec::with_capacity(level.len());
                     terms
                         .warming(&level, of)

@@ -22,6 +22,7 @@ use crate::execution::options::QueryOptions;
 use crate::execution::planner;
 use crate::execution::query_terms::Terms;
 use crate::execution::remote::{Calls, fixed_part};
+use crate::execution::temp_file::TempSpace;
 use crate::language::algebra::{self, Form, Part, Pattern, Place, Query, Var};
 use crate::storage::{DEFAULT_GRAPH, Snapshot};
 
@@ -166,6 +167,7 @@ impl<'a> Evaluation<'a> {
         let paged = select.order.is_empty() && (select.limit.is_some() || select.offset > 0);
         let mut context =
             Context::new(terms, budget, options.batch_size, options.threads.or(paged.then_some(1)));
+        context.temp = TempSpace::new(options, self.snapshot.directory(), budget);
         context.explaining = self.explanation.is_some();
         let (environment, dataset) = (Environment::new(terms, query.base.as_ref()), self.dataset()?);
         let (merges, patterns) = (Merges::new(budget), boxcar::Vec::new());

@@ -11,8 +11,8 @@ use super::Evaluation;
 use crate::base::error::Result;
 use crate::base::id::Id;
 use crate::execution::batch::Batch;
-use crate::execution::dataflow::{Flow, Mode, Out, RowSet, spell_out};
-use crate::execution::operators::{Scope, Source};
+use crate::execution::dataflow::{Flow, Mode, Out, spell_out};
+use crate::execution::operators::{Distinct, Scope, Source};
 use crate::language::algebra::{Form, Place};
 use crate::storage::dictionary::TermKind;
 
@@ -20,6 +20,12 @@ use crate::storage::dictionary::TermKind;
 const MOST_TRIPLES: usize = 1 << 15;
 
 type Each<'e> = &'e (dyn Fn(&[[Id; 3]]) -> Result<()> + Sync);
+
+/// Equal solutions make different triples only of blank nodes.
+fn mode_of(template: &[[Place; 3]]) -> Mode {
+    let has_blanks = template.iter().flatten().any(|place| matches!(place, Place::Term(Term::BlankNode(_))));
+    if has_blanks { Mode::Bag } else { Mode::Set }
+}
 
 impl Evaluation<'_> {
     /// Passes each triple of the answer to `each`, once.
@@ -29,24 +35,38 @@ impl Evaluation<'_> {
             return self
                 .run(&self.projected(), Mode::Set, |plan, scope| self.describe(plan, scope, named, each));
         };
-        let seen = Mutex::new((RowSet::new(3), self.terms.budget().reservation()));
-        self.instantiate(template, eager, &|triples| {
-            let columns = [0, 1, 2].map(|position| triples.iter().map(|triple| triple[position]).collect());
-            let new = {
-                let (seen, memory) = &mut *seen.lock();
-                let new = seen.insert_new(&columns, triples.len())?;
-                memory.resize(seen.bytes())?;
-                new
-            };
-            each(&new.iter().map(|&row| triples[row as usize]).collect::<Vec<_>>())
+        self.run(&self.projected(), mode_of(template), |plan, scope| {
+            let distinct = Mutex::new(Distinct::new(scope.context(), 3));
+            self.fill(plan, scope, template, eager, &|triples| {
+                let columns =
+                    [0, 1, 2].map(|position| triples.iter().map(|triple| triple[position]).collect());
+                let new = distinct.lock().pass(&columns, triples.len())?;
+                each(&new.iter().map(|&row| triples[row as usize]).collect::<Vec<_>>())
+            })?;
+            distinct.into_inner().finish(&mut |columns, len| {
+                Ok(each(&Vec::from_iter(
+                    (0..len).map(|row| [0, 1, 2].map(|position| columns[position][row])),
+                ))?)
+            })
         })
     }
 
     /// Passes on the valid triples that each solution makes of the template. They may repeat.
     pub fn instantiate(&self, template: &[[Place; 3]], eager: bool, each: Each) -> Result<()> {
-        let terms = self.terms;
-        let has_blanks =
-            template.iter().flatten().any(|place| matches!(place, Place::Term(Term::BlankNode(_))));
+        self.run(&self.projected(), mode_of(template), |plan, scope| {
+            self.fill(plan, scope, template, eager, each)
+        })
+    }
+
+    fn fill(
+        &self,
+        plan: &dyn Source,
+        scope: &Scope,
+        template: &[[Place; 3]],
+        eager: bool,
+        each: Each,
+    ) -> Flow {
+        let (terms, has_blanks) = (self.terms, mode_of(template) == Mode::Bag);
         let fill = |batch: Batch| {
             let mut columns: HashMap<&Place, Cow<[Id]>> = HashMap::new();
             for place in template.iter().flatten() {
@@ -82,19 +102,17 @@ impl Evaluation<'_> {
             }
             Ok(each(&triples)?)
         };
-        self.run(&self.projected(), if has_blanks { Mode::Bag } else { Mode::Set }, |plan, scope| {
-            // A long template makes many triples of each row.
-            let size = (MOST_TRIPLES / template.len().max(1)).max(1);
-            let fill = |batch: Batch| match batch.len() {
-                len if len <= size => fill(batch),
-                len => scope.context().drive_ranges(len, size, |rows| {
-                    scope.context().work(rows.len() * template.len())?;
-                    fill(batch.slice(rows))
-                }),
-            };
-            let spelled = |batch| spell_out(scope.context(), batch, Out::new(&fill));
-            plan.run(Out::new(if has_blanks { &spelled } else { &fill }).taking(eager.then_some(u64::MAX)))
-        })
+        // A long template makes many triples of each row.
+        let size = (MOST_TRIPLES / template.len().max(1)).max(1);
+        let fill = |batch: Batch| match batch.len() {
+            len if len <= size => fill(batch),
+            len => scope.context().drive_ranges(len, size, |rows| {
+                scope.context().work(rows.len() * template.len())?;
+                fill(batch.slice(rows))
+            }),
+        };
+        let spelled = |batch| spell_out(scope.context(), batch, Out::new(&fill));
+        plan.run(Out::new(if has_blanks { &spelled } else { &fill }).taking(eager.then_some(u64::MAX)))
     }
 
     /// A resource's description is its triples in the default graph, and those of the blank nodes they lead to.
