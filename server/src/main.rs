@@ -7,11 +7,14 @@ mod system;
 
 use std::process::ExitCode;
 
-/// Loads and queries allocate from many threads, and this allocator asks for huge pages.
+/// Loads and queries allocate from many threads, and mimalloc asks for huge pages. Counting puts all that a request
+/// allocates under its memory limit.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: ternion::CountingAllocator<mimalloc::MiMalloc> =
+    ternion::CountingAllocator(mimalloc::MiMalloc);
 
 fn main() -> ExitCode {
     logging::record_panics();
+    system::survive_file_size_limit();
     cli::run()
 }

@@ -1,4 +1,4 @@
-//! Memory: what the operating system says about it, which only Linux is asked, and when it is given back.
+//! The limits that the operating system sets, and when memory is given back to it.
 
 use std::fs::read_to_string;
 
@@ -9,7 +9,7 @@ fn kilobytes(file: &str, name: &str) -> Option<u64> {
     Some(value.split_whitespace().next()?.parse::<u64>().ok()? << 10)
 }
 
-/// The memory of the machine, or the least limit of the control groups that the process is in.
+/// The memory of the machine, or the least limit of the process and its control groups. Only Linux tells all of these.
 pub fn total_memory() -> Option<u64> {
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
@@ -17,7 +17,27 @@ pub fn total_memory() -> Option<u64> {
     let limits = files.chain(["memory/memory.limit_in_bytes".into()]).filter_map(|file| {
         read_to_string(std::path::Path::new("/sys/fs/cgroup").join(file)).ok()?.trim().parse().ok()
     });
-    limits.chain(kilobytes("/proc/meminfo", "MemTotal:")).min()
+    limits.chain(kilobytes("/proc/meminfo", "MemTotal:")).chain(mappable_memory()).min()
+}
+
+/// The limit of `ulimit -d` or `ulimit -v`. Stacks count against it whole, however little of them is used.
+pub fn mappable_memory() -> Option<u64> {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::process::{Resource, getrlimit};
+        [Resource::Data, Resource::As].into_iter().filter_map(|resource| getrlimit(resource).current).min()
+    }
+    #[cfg(not(target_os = "linux"))]
+    None
+}
+
+/// Makes a write past `ulimit -f` fail as on a full disk. By default its signal would end the process.
+pub fn survive_file_size_limit() {
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(
+        signal_hook::consts::SIGXFSZ,
+        std::sync::Arc::<std::sync::atomic::AtomicBool>::default(),
+    );
 }
 
 /// The memory of this process that no file backs.

@@ -25,6 +25,13 @@ pub struct Evaluation {
     /// How many threads a long query uses [default: the idle cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
+    /// Where ORDER BY, DISTINCT and GROUP BY keep what does not fit the memory limit
+    /// [default: the store's directory if it is open for writing, else nowhere]
+    #[arg(long, value_name = "DIR", value_parser = directory)]
+    temp_dir: Option<PathBuf>,
+    /// The size of those files, for all queries together; 0 allows none
+    #[arg(long, value_name = "SIZE", default_value = "16G", value_parser = size_or_zero)]
+    temp_limit: u64,
     #[command(flatten)]
     services: Services,
 }
@@ -65,6 +72,14 @@ struct Services {
     api_plan: Option<ApiPlan>,
 }
 
+fn directory(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("expected a directory that exists")
+}
+
+fn size_or_zero(text: &str) -> Result<u64, String> {
+    if text == "0" { Ok(0) } else { values::size(text) }
+}
+
 fn order_help() -> String {
     let names: Vec<&str> = Order::ALL.iter().map(|order| order.name()).collect();
     format!("How a join orders its variables: {}", names.join(", "))
@@ -76,6 +91,7 @@ impl Evaluation {
         let mut options = QueryOptions::new().union_default_graph(self.union_default_graph);
         options = self.order.into_iter().fold(options, QueryOptions::order);
         options = self.threads.map(usize::from).into_iter().fold(options, QueryOptions::threads);
+        options = self.temp_dir.iter().fold(options.temp_limit(self.temp_limit), QueryOptions::temp_dir);
         if let Some(path) = &self.shex {
             let base = reading
                 .base

@@ -126,11 +126,10 @@ pub struct Query {
 
 impl Query {
     pub fn run(self) -> Outcome {
-        let query = self.request.parse(&self.running.reading, |text, base| match base {
-            Some(base) => ternion::Query::parse_with_base(text, base),
-            None => ternion::Query::parse(text),
-        })?;
         let options = self.running.options()?;
+        let query = self
+            .request
+            .parse(&self.running.reading, |text, base| ternion::Query::parse_within(text, base, &options))?;
         let (_store, snapshot) = self.source.open(&self.running.reading, &options)?;
         if self.explain {
             let plan = snapshot.explain(&query, &options)?;
@@ -167,12 +166,11 @@ pub struct Update {
 
 impl Update {
     pub fn run(self) -> Outcome {
-        let update = self.request.parse(&self.running.reading, |text, base| match base {
-            Some(base) => ternion::Update::parse_with_base(text, base),
-            None => ternion::Update::parse(text),
-        })?;
-        let update = update.local_files(true).load_options(self.running.reading.options());
         let options = self.running.options()?;
+        let update = self
+            .request
+            .parse(&self.running.reading, |text, base| ternion::Update::parse_within(text, base, &options))?;
+        let update = update.local_files(true).load_options(self.running.reading.options());
         Ok(Store::open_existing(&self.store)?.run_update(&update, &options)?)
     }
 }
@@ -227,7 +225,9 @@ impl GraphQl {
         let (schema, options) = (self.schema.read(reading)?, self.running.options()?);
         let (_store, snapshot) = self.source.open(reading, &options)?;
         let schema = schema.map_or_else(|| snapshot.graphql_schema(&options), Ok)?;
-        let query = schema.prepare(&request).map_err(|errors| Failure::input(errors.to_string()))?;
+        let query = schema
+            .prepare_within(&request, &options)?
+            .map_err(|errors| Failure::input(errors.to_string()))?;
         let errors = snapshot.write_graphql(&query, &options, io::stdout())?;
         print("")?;
         if errors > 0 {

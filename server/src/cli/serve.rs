@@ -76,13 +76,13 @@ struct AccessOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitOptions {
-    /// Stop a query or update after this long; 0 is never
+    /// Stop a query, update or download after this long; 0 is never
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = values::seconds)]
     timeout: Duration,
-    /// The memory of all queries together [default: half of the machine's]
+    /// The memory of all requests together [default: half of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory_limit: Option<u64>,
-    /// The memory of one query [default: half of --memory-limit]
+    /// The memory of one request [default: half of --memory-limit]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     query_memory_limit: Option<u64>,
     /// The largest query or update, once decompressed
@@ -230,7 +230,7 @@ impl LimitOptions {
             max_upload: self.max_upload_size,
             max_heavy: self.max_heavy.map_or(2 * cores, usize::from),
             max_queued: self.max_queued,
-            max_connections: self.max_connections.into(),
+            max_connections: http::affordable_connections(self.max_connections.into()),
             client_timeout: self.client_timeout,
         })
     }

@@ -91,6 +91,7 @@ impl Access {
         }
         let origin = exchange.request.headers[header::ORIGIN].clone();
         exchange.add_header(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        exchange.set_header(header::ACCESS_CONTROL_EXPOSE_HEADERS, "etag");
         if exchange.request.method == Method::OPTIONS {
             exchange.set_header(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, HEAD, POST");
             exchange.set_header(header::ACCESS_CONTROL_MAX_AGE, "3600");

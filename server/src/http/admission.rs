@@ -3,8 +3,9 @@
 //! Nobody knows a query's cost beforehand, so every query starts at once, on probation. One that outlasts that is
 //! heavy, and needs one of a few slots. If none is free it is stopped, queued, and started again in its turn. So cheap
 //! queries never wait in a queue, and compete for the processor with a bounded number of heavy ones.
+//!
+//! Slots share out the processor, so work that waits for its client gives up its slot until it can go on.
 
-use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
@@ -13,10 +14,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use hyper::StatusCode;
-use parking_lot::{Condvar, Mutex};
 use ternion::{Cancellation, Error, MemoryPool, QueryOptions};
 
-use super::problem::Problem;
+use super::gate::{Gate, Permit};
+use super::problem::{Problem, Stop};
 use super::transport::{Exchange, Peer, TICK};
 
 /// Counted in ticks, not time, so that a pause of the whole machine makes no query heavy.
@@ -25,8 +26,10 @@ const PROBATION_TICKS: u32 = 8;
 const REMEMBERED_SECONDS: u64 = 10;
 /// What a query may use outside the pool when others have emptied that.
 const RESERVE: usize = 2 << 20;
-/// Large bodies are held in memory, so few are received at once.
-const LARGE_BODIES: usize = 4;
+/// Each long upload is parsed on all cores.
+const UPLOADS: usize = 4;
+/// An upload earns a second beyond the timeout for each so many bytes that are sent.
+const UPLOAD_RATE: u32 = 100_000;
 
 pub struct Limits {
     pub timeout: Option<Duration>,
@@ -40,80 +43,6 @@ pub struct Limits {
     pub client_timeout: Duration,
 }
 
-/// A fixed number of slots, and a bounded queue for them.
-pub struct Gate {
-    what: &'static str,
-    slots: usize,
-    max_queued: usize,
-    line: Mutex<Line>,
-    moved: Condvar,
-}
-
-#[derive(Default)]
-struct Line {
-    running: usize,
-    waiting: VecDeque<u64>,
-    next_ticket: u64,
-}
-
-/// A slot, until it is dropped.
-pub struct Permit(Arc<Gate>);
-
-impl Drop for Permit {
-    fn drop(&mut self) {
-        self.0.line.lock().running -= 1;
-        self.0.moved.notify_all();
-    }
-}
-
-impl Gate {
-    fn new(what: &'static str, slots: usize, max_queued: usize) -> Arc<Self> {
-        Arc::new(Self { what, slots, max_queued, line: Mutex::default(), moved: Condvar::new() })
-    }
-
-    /// How many hold a slot, and how many wait for one.
-    pub fn load(&self) -> (usize, usize) {
-        let line = self.line.lock();
-        (line.running, line.waiting.len())
-    }
-
-    fn try_enter(self: &Arc<Self>) -> Option<Permit> {
-        let mut line = self.line.lock();
-        (line.running < self.slots && line.waiting.is_empty()).then(|| {
-            line.running += 1;
-            Permit(Arc::clone(self))
-        })
-    }
-
-    /// Waits for a slot, in order of arrival, for as long as `go_on` allows.
-    fn enter(self: &Arc<Self>, go_on: impl Fn() -> Result<(), Problem>) -> Result<Permit, Problem> {
-        if let Some(permit) = self.try_enter() {
-            return Ok(permit);
-        }
-        let mut line = self.line.lock();
-        if line.waiting.len() >= self.max_queued {
-            return Err(Problem::busy(format!(
-                "too many {} are running and waiting: try again later",
-                self.what
-            )));
-        }
-        let ticket = line.next_ticket;
-        line.next_ticket += 1;
-        line.waiting.push_back(ticket);
-        let mut result = Ok(());
-        while result.is_ok() && (line.running >= self.slots || line.waiting.front() != Some(&ticket)) {
-            self.moved.wait_for(&mut line, TICK);
-            result = go_on();
-        }
-        line.waiting.retain(|&other| other != ticket);
-        self.moved.notify_all();
-        result.map(|()| {
-            line.running += 1;
-            Permit(Arc::clone(self))
-        })
-    }
-}
-
 /// What ends a piece of work early.
 #[derive(Clone)]
 struct Leash {
@@ -122,13 +51,14 @@ struct Leash {
     deadline: Option<(Instant, Duration)>,
 }
 
+fn timed_out(limit: Duration, when: &str) -> Problem {
+    Problem::new(StatusCode::GATEWAY_TIMEOUT, format!("timed out after {limit:?}{when}"))
+}
+
 impl Leash {
-    fn check(&self) -> Result<(), Problem> {
+    fn check(&self, when: &str) -> Result<(), Problem> {
         match self.deadline {
-            Some((end, limit)) if Instant::now() >= end => Err(Problem::new(
-                StatusCode::GATEWAY_TIMEOUT,
-                format!("timed out after {limit:?}, while queued"),
-            )),
+            Some((end, limit)) if Instant::now() >= end => Err(timed_out(limit, when)),
             _ if self.cancellation.is_cancelled() => Err(Error::Cancelled.into()),
             _ => Ok(()),
         }
@@ -155,6 +85,11 @@ pub struct Job {
     streaming: bool,
     /// It was cancelled in order to be queued.
     demoted: bool,
+    queued: bool,
+    /// It has given up a slot to wait for its client.
+    yielded: bool,
+    /// For an upload, the time for which it has been worked on.
+    worked: Option<Duration>,
 }
 
 /// Ends the connection's job, on a panic too.
@@ -177,6 +112,9 @@ impl Employed {
             ticks: 0,
             streaming: false,
             demoted: false,
+            queued: false,
+            yielded: false,
+            worked: None,
         };
         *peer.job.lock() = Some(job);
         (Self(Arc::clone(peer)), leash)
@@ -187,20 +125,23 @@ impl Employed {
 fn admit(peer: &Peer) -> Result<(), Problem> {
     let unadmitted = peer.job.lock().as_mut().filter(|job| job.permit.is_none()).map(|job| {
         // It is not running, so the watch must not demote it.
-        job.streaming = true;
-        (Arc::clone(&job.gate), job.leash.clone())
+        (job.streaming, job.queued) = (true, true);
+        (Arc::clone(&job.gate), job.leash.clone(), job.yielded)
     });
-    let Some((gate, leash)) = unadmitted else { return Ok(()) };
-    let permit = gate.enter(|| leash.check())?;
-    peer.job.lock().iter_mut().zip([permit]).for_each(|(job, permit)| job.permit = Some(permit));
+    let Some((gate, leash, yielded)) = unadmitted else { return Ok(()) };
+    let permit = gate.enter(yielded, || leash.check(", while queued"))?;
+    if let Some(job) = peer.job.lock().as_mut() {
+        (job.permit, job.queued) = (Some(permit), false);
+    }
     Ok(())
 }
 
-/// Called before each part of a long result leaves. A heavy query that is streaming waits here for its slot.
-pub fn before_sending(peer: &Peer) -> io::Result<()> {
+/// Called for each part of a long result or a body. Work that has become heavy waits here for its slot.
+pub fn proceed(peer: &Peer) -> io::Result<()> {
     let is_heavy = match peer.job.lock().as_mut() {
         Some(job) if job.demoted => return Err(io::ErrorKind::ConnectionAborted.into()),
         Some(job) => {
+            job.leash.check("")?;
             job.streaming = true;
             job.ticks >= PROBATION_TICKS
         }
@@ -209,12 +150,16 @@ pub fn before_sending(peer: &Peer) -> io::Result<()> {
     if is_heavy { admit(peer).map_err(Into::into) } else { Ok(()) }
 }
 
+fn crowded_out() -> Problem {
+    Problem::busy("other requests hold the memory that this one needs: try again later")
+}
+
 pub struct Admission {
     pub limits: Limits,
     pub memory: MemoryPool,
     pub heavy: Arc<Gate>,
     pub writes: Arc<Gate>,
-    large_bodies: Arc<Gate>,
+    uploads: Arc<Gate>,
     /// The fingerprints of queries that were found heavy.
     remembered: [AtomicU64; 256],
     hasher: RandomState,
@@ -228,7 +173,7 @@ impl Admission {
             heavy: Gate::new("heavy queries", limits.max_heavy, limits.max_queued),
             // Writers wait for each other in the store, where they can share a sync.
             writes: Gate::new("updates", limits.max_queued.max(16), 0),
-            large_bodies: Gate::new("large requests", LARGE_BODIES, limits.max_queued),
+            uploads: Gate::new("uploads", UPLOADS, limits.max_queued),
             remembered: [const { AtomicU64::new(0) }; _],
             hasher: RandomState::new(),
             started: Instant::now(),
@@ -242,18 +187,33 @@ impl Admission {
         Some((Instant::now().checked_add(limit)?, limit))
     }
 
-    fn pooled(&self, options: QueryOptions) -> QueryOptions {
-        options.memory_limit(self.limits.query_memory).memory_pool(self.memory.clone())
+    /// Starts a request's account. What this thread allocates from now on counts, until the options are dropped.
+    pub fn pooled(&self, options: QueryOptions) -> QueryOptions {
+        options.memory_limit(self.limits.query_memory).memory_pool(self.memory.clone()).started()
     }
 
-    /// Runs a query, perhaps more than once, though never again after any of its result has been sent.
+    /// Whether it is the pool that has no room, rather than the request that is too large.
+    fn is_crowded_out(&self, error: &Error) -> bool {
+        let Limits { total_memory, query_memory, .. } = self.limits;
+        matches!(*error, Error::Memory { limit, .. } if limit == total_memory && limit != query_memory)
+    }
+
+    pub fn explain(&self, stop: impl Into<Stop>) -> Problem {
+        match stop.into() {
+            Stop::Failed(error) if self.is_crowded_out(&error) => crowded_out(),
+            Stop::Failed(error) => error.into(),
+            Stop::Refused(problem) => problem,
+        }
+    }
+
+    /// Runs a query or a download, perhaps more than once, though never again after any of its result has been sent.
     pub fn read(
         &self,
         exchange: &mut Exchange<'_>,
         text: &str,
         options: &QueryOptions,
         timeout: Option<Duration>,
-        work: impl Fn(&mut Exchange<'_>, &QueryOptions) -> ternion::Result<()>,
+        work: impl Fn(&mut Exchange<'_>, &QueryOptions) -> Result<(), Stop>,
     ) -> Result<(), Problem> {
         let deadline = self.deadline(timeout);
         let memory = || {
@@ -270,11 +230,14 @@ impl Admission {
                 admit(exchange.peer)?;
             }
             let options = leash.restrain(options, is_heavy || on_reserve);
-            let options = if on_reserve { options.memory_limit(RESERVE) } else { self.pooled(options) };
-            let Err(error) = work(exchange, &options) else { return Ok(()) };
+            let options =
+                if on_reserve { options.memory_limit(RESERVE).started() } else { self.pooled(options) };
+            let error = match work(exchange, &options) {
+                Ok(()) => return Ok(()),
+                Err(Stop::Refused(problem)) => return Err(problem),
+                Err(Stop::Failed(error)) => error,
+            };
             let demoted = employed.0.job.lock().as_ref().is_some_and(|job| job.demoted);
-            let crowded_out =
-                |limit| on_reserve || limit == self.limits.total_memory && limit != self.limits.query_memory;
             match error {
                 _ if exchange.status.is_some() => return Err(error.into()),
                 _ if demoted => {
@@ -282,26 +245,11 @@ impl Admission {
                     slot.store(fingerprint, Relaxed);
                     is_heavy = true;
                 }
-                Error::Memory { limit, .. } if crowded_out(limit) && !on_reserve => on_reserve = true,
-                Error::Memory { limit, .. } if crowded_out(limit) => {
-                    return Err(Problem::busy(
-                        "other queries hold the memory that this one needs: try again later",
-                    ));
-                }
+                Error::Memory { .. } if on_reserve => return Err(crowded_out()),
+                _ if self.is_crowded_out(&error) => on_reserve = true,
                 error => return Err(error.into()),
             }
         }
-    }
-
-    /// Runs a download, which is a stream from its start and has no deadline.
-    pub fn download(
-        &self,
-        exchange: &mut Exchange<'_>,
-        work: impl FnOnce(&mut Exchange<'_>) -> ternion::Result<()>,
-    ) -> Result<(), Problem> {
-        let _employed = Employed::new(exchange.peer, &self.heavy, None);
-        before_sending(exchange.peer)?;
-        Ok(work(exchange)?)
     }
 
     /// Runs work that changes the store.
@@ -310,18 +258,38 @@ impl Admission {
         peer: &Arc<Peer>,
         options: &QueryOptions,
         timeout: Option<Duration>,
-        work: impl FnOnce(&QueryOptions) -> ternion::Result<T>,
+        work: impl FnOnce(&QueryOptions) -> Result<T, Stop>,
     ) -> Result<T, Problem> {
         let (_employed, leash) = Employed::new(peer, &self.writes, self.deadline(timeout));
         admit(peer)?;
-        Ok(work(&self.pooled(leash.restrain(options, false)))?)
+        work(&self.pooled(leash.restrain(options, false))).map_err(|stop| self.explain(stop))
     }
 
-    /// Waits until a large body may be received.
-    pub fn large_body(&self, peer: &Arc<Peer>) -> Result<Permit, Problem> {
-        let (_employed, leash) = Employed::new(peer, &self.large_bodies, self.deadline(None));
-        before_sending(peer)?;
-        self.large_bodies.enter(|| leash.check())
+    /// Runs the reading of an upload. The time that its client takes does not count against the timeout.
+    pub fn upload<T>(
+        &self,
+        exchange: &mut Exchange<'_>,
+        options: &QueryOptions,
+        work: impl FnOnce(&mut Exchange<'_>, QueryOptions) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
+        let (Employed(peer), leash) = &Employed::new(exchange.peer, &self.uploads, None);
+        if let Some(job) = peer.job.lock().as_mut() {
+            (job.streaming, job.worked) = (true, Some(Duration::ZERO));
+        }
+        work(exchange, self.pooled(leash.restrain(options, false))).map_err(|problem| {
+            let worked = peer.job.lock().as_ref().and_then(|job| job.worked);
+            match worked.filter(|&worked| self.is_overdue(peer, worked)).and(self.limits.timeout) {
+                Some(limit) => {
+                    timed_out(limit, ": the upload takes far longer to read than its size warrants")
+                }
+                None => problem,
+            }
+        })
+    }
+
+    fn is_overdue(&self, peer: &Peer, worked: Duration) -> bool {
+        let earned = Duration::from_secs(peer.received()) / UPLOAD_RATE;
+        self.limits.timeout.is_some_and(|limit| worked.saturating_sub(earned) > limit)
     }
 
     /// Looks at a connection's job once per tick. If `stopping`, it is cancelled.
@@ -329,7 +297,15 @@ impl Admission {
         let mut job = peer.job.lock();
         let Some(job) = job.as_mut() else { return };
         job.ticks += 1;
-        if stopping || peer.has_left() {
+        let waited = peer.waited();
+        if let Some(worked) = job.worked.as_mut().filter(|_| waited.is_none() && !job.queued) {
+            *worked += TICK;
+        }
+        if waited.is_some_and(|time| time >= TICK) {
+            job.yielded |= job.permit.take().is_some();
+        }
+        // A client may shut its half once it has sent an upload. If that is cut short, reading it fails.
+        if stopping || job.worked.map_or_else(|| peer.has_left(), |worked| self.is_overdue(peer, worked)) {
             job.demoted = false;
             job.leash.cancellation.cancel();
         } else if job.leash.deadline.is_some_and(|(end, _)| Instant::now() >= end + TICK) {

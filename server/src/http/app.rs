@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::http::uri::Authority;
-use hyper::{Method, StatusCode};
+use hyper::{Method, StatusCode, Version};
 use ternion::{GraphQlErrors, GraphQlSchema, QueryOptions, Store};
 
 use super::access::Access;
@@ -14,7 +14,7 @@ use super::admission::{Admission, Limits};
 use super::metrics::Metrics;
 use super::negotiate::{JSON, TEXT};
 use super::problem::Problem;
-use super::routes::{Route, Schemas};
+use super::routes::{Fingerprints, Route, Schemas};
 use super::transport::{Exchange, Service};
 use crate::logging::take_panic;
 
@@ -37,6 +37,7 @@ pub struct App {
     pub(super) uploads: ternion::LoadOptions,
     pub(super) union_default_graph: bool,
     pub(super) schemas: Schemas,
+    pub(super) fingerprints: Fingerprints,
     pub(super) access: Access,
     pub(super) admission: Admission,
     pub(super) metrics: Metrics,
@@ -53,6 +54,7 @@ impl App {
             options,
             union_default_graph,
             schemas: Schemas::new(schema),
+            fingerprints: Fingerprints::default(),
             access,
             admission,
             metrics,
@@ -75,6 +77,10 @@ impl App {
     }
 
     fn dispatch(&self, route: Option<&Route>, exchange: &mut Exchange<'_>) -> Result<(), Problem> {
+        let hosts = exchange.request.headers.get_all(header::HOST).iter().count();
+        if hosts > 1 || hosts == 0 && exchange.request.version >= Version::HTTP_11 {
+            return Err(Problem::bad(format!("a request needs one Host header, and this has {hosts}")));
+        }
         let caller = self.access.identify(exchange)?;
         let route = route.ok_or_else(|| {
             Problem::new(
@@ -142,6 +148,7 @@ fn contain(work: impl FnOnce() -> Result<(), Problem>) -> Result<(), Problem> {
 }
 
 fn report(route: Option<&Route>, problem: &Problem, exchange: &mut Exchange<'_>) {
+    exchange.remove_header(header::ETAG);
     match (problem.status, route) {
         (StatusCode::SERVICE_UNAVAILABLE, _) => exchange.set_header(header::RETRY_AFTER, "1"),
         (StatusCode::METHOD_NOT_ALLOWED, Some(route)) => exchange.set_header(header::ALLOW, route.methods),

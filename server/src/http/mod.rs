@@ -4,6 +4,7 @@
 mod access;
 mod admission;
 mod app;
+mod gate;
 mod metrics;
 mod negotiate;
 mod parameters;
@@ -21,6 +22,7 @@ use std::time::{Duration, Instant};
 pub use access::{Access, Token};
 pub use admission::Limits;
 pub use app::{App, Settings};
+pub use transport::affordable_connections;
 use transport::{Listener, TICK};
 
 /// After this many ticks without work, the memory that earlier work freed goes back to the system.

@@ -5,15 +5,19 @@ use std::time::Duration;
 
 use hyper::StatusCode;
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use ternion::QueryOptions;
 use ternion::model::NamedNode;
 
-use super::admission::{Admission, Permit};
+use super::admission::Admission;
 use super::negotiate::{essence, parameter};
 use super::problem::Problem;
 use super::transport::Exchange;
 
-/// From this size on, a body waits its turn to be received.
-pub const LARGE_BODY: u64 = 1 << 20;
+/// A body is read this much at a time, and from this size on it counts against the memory limit.
+const PIECE: u64 = 256 << 10;
+const MOST_PARAMETERS: usize = 10_000;
+/// For parameters other than a query or update. Errors quote them.
+const LONGEST_PARAMETER: usize = 64 << 10;
 
 #[derive(Default)]
 pub struct Parameters(Vec<(String, String)>);
@@ -31,10 +35,17 @@ impl Parameters {
         let pairs = ends.scan(0, |start, end| Some(&form[std::mem::replace(start, end + 1)..end]));
         for pair in pairs.filter(|pair| !pair.is_empty()) {
             let mut halves = pair.splitn(2, |&byte| byte == b'=');
-            self.0.push((
-                decode(halves.next().unwrap_or_default())?,
-                decode(halves.next().unwrap_or_default())?,
-            ));
+            let name = decode(halves.next().unwrap_or_default())?;
+            if self.0.len() == MOST_PARAMETERS {
+                return Err(Problem::bad(format!(
+                    "the request has more than the limit of {MOST_PARAMETERS} parameters"
+                )));
+            } else if pair.len() > LONGEST_PARAMETER && name != "query" && name != "update" {
+                return Err(Problem::bad(format!(
+                    "`{name:.40}` is longer than the limit of {LONGEST_PARAMETER} bytes"
+                )));
+            }
+            self.0.push((name, decode(halves.next().unwrap_or_default())?));
         }
         Ok(())
     }
@@ -127,15 +138,15 @@ pub fn text_type(exchange: &Exchange<'_>) -> Result<String, Problem> {
     }
 }
 
-/// A body, decompressed. If it is large, it holds one of the few slots for such bodies.
+/// A body, decompressed. While this lives, the memory of a large one is charged to the pool.
 pub struct Body {
     pub bytes: Vec<u8>,
-    _permit: Option<Permit>,
+    _account: Option<QueryOptions>,
 }
 
 impl Body {
     pub fn read(exchange: &mut Exchange<'_>, admission: &Admission) -> Result<Self, Problem> {
-        let (limit, peer) = (admission.limits.max_request, exchange.peer);
+        let limit = admission.limits.max_request;
         let too_large = || Problem::too_large(limit, "--max-request-size");
         let declared = exchange.declared_length().unwrap_or_default();
         if declared > limit {
@@ -150,17 +161,22 @@ impl Body {
             other => return Err(unsupported(format!("the Content-Encoding {other:?} is not gzip or zstd"))),
         };
         let mut input = input.take(limit.saturating_add(1));
-        let (mut bytes, mut permit) = (Vec::with_capacity(declared.min(LARGE_BODY) as usize), None);
-        let mut result = input.by_ref().take(LARGE_BODY).read_to_end(&mut bytes);
-        if bytes.len() as u64 == LARGE_BODY {
-            permit = Some(admission.large_body(peer)?);
-            result = input.read_to_end(&mut bytes);
+        let (mut bytes, mut account) = (Vec::with_capacity(declared.min(PIECE) as usize), None);
+        let mut result = input.by_ref().take(PIECE).read_to_end(&mut bytes);
+        while result.as_ref().is_ok_and(|&count| count as u64 == PIECE) {
+            let account = account.get_or_insert_with(|| admission.pooled(QueryOptions::new()));
+            // A client that only declares a large body gets no memory for it.
+            if bytes.capacity() - bytes.len() < PIECE as usize {
+                bytes.reserve_exact(bytes.len() / 4 + PIECE as usize);
+            }
+            account.check().map_err(|error| admission.explain(error))?;
+            result = input.by_ref().take(PIECE).read_to_end(&mut bytes);
         }
         drop(input);
         if bytes.len() as u64 > limit || raw.limit() == 0 {
             return Err(too_large());
         }
-        Ok(result.map(|_| Self { bytes, _permit: permit })?)
+        Ok(result.map(|_| Self { bytes, _account: account })?)
     }
 
     /// Takes the text out, without a byte-order mark.

@@ -35,6 +35,24 @@ impl Problem {
     }
 }
 
+/// Why admitted work has ended. After some errors of the engine it is started again.
+pub enum Stop {
+    Failed(Error),
+    Refused(Problem),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl From<Problem> for Stop {
+    fn from(problem: Problem) -> Self {
+        Self::Refused(problem)
+    }
+}
+
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)

@@ -153,7 +153,7 @@ impl Reply {
             input.take(count).read_to_end(&mut reply.body).is_ok_and(|read| read as u64 == count)
         };
         reply.complete = match length {
-            _ if head_only || matches!(status, 100 | 204) => true,
+            _ if head_only || matches!(status, 100 | 204 | 304) => true,
             Some(length) => take(input, length),
             None => loop {
                 let Some(size) = line(input).and_then(|size| u64::from_str_radix(&size, 16).ok()) else {

@@ -71,7 +71,7 @@ fn bodies_are_limited_before_and_after_decompression() {
     server.send("PUT /store?default", &[], gzip(&padding)).expect(413);
     server.send("PUT /store?default", &["Transfer-Encoding: chunked"], &chunked).expect(413);
     let part = [
-        b"--x\r\nContent-Disposition: form-data; name=\"f\"\r\n\r\n",
+        b"--x\r\nContent-Disposition: form-data; name=\"f\"; filename=\"f\"\r\n\r\n",
         &gzip(&padding[..15_000])[..],
         b"\r\n",
     ]

@@ -2,7 +2,9 @@
 #![cfg(unix)]
 
 mod access;
+mod appetite;
 mod commands;
+mod conditions;
 mod durability;
 mod harness;
 mod limits;

@@ -46,26 +46,25 @@ pub(super) fn answer(app: &App, exchange: &mut Exchange<'_>, _: Caller) -> Resul
         });
     }
     let (refusal, content_type) = choose(exchange, &parameters, RESPONSES)?;
-    let (request, text, _body) = if is_post {
+    let (media_type, text, _body) = if is_post {
         let media_type = text_type(exchange)?;
         if media_type != JSON && media_type != "application/graphql" {
             return Err(unsupported(format!("the Content-Type {media_type:?} is not application/json")));
         }
         let mut body = Body::read(exchange, &app.admission)?;
-        let text = body.take_text()?;
-        let request = if media_type == JSON {
-            GraphQlRequest::from_json(text.as_bytes())?
-        } else {
-            GraphQlRequest::new(&text)
-        };
-        (request, text, Some(body))
+        (Some(media_type), body.take_text()?, Some(body))
     } else {
-        (GraphQlRequest::from_parameters(parameters.pairs())?, exchange.request.uri.to_string(), None)
+        (None, exchange.request.uri.to_string(), None)
     };
     app.admission.read(exchange, &text, &app.options, timeout, |exchange, options| {
+        let request = match media_type.as_deref() {
+            Some(JSON) => GraphQlRequest::from_json_within(text.as_bytes(), options)?,
+            Some(_) => GraphQlRequest::new(&text),
+            None => GraphQlRequest::from_parameters(parameters.pairs())?,
+        };
         let snapshot = app.store.snapshot();
         let prepared = match &app.schemas {
-            Schemas::Given(schema) => schema.prepare(&request),
+            Schemas::Given(schema) => schema.prepare_within(&request, options)?,
             Schemas::Derived(derived) => derived.prepare(&snapshot, options, &request)?,
         };
         match prepared {

@@ -1,5 +1,6 @@
 //! The table of routes, and one module for each protocol.
 
+mod conditions;
 mod graph_store;
 mod graphql;
 mod sparql;
@@ -7,6 +8,7 @@ mod status;
 mod upload;
 mod workbench;
 
+pub(super) use conditions::Fingerprints;
 pub(super) use graphql::Schemas;
 
 use super::access::Caller;

@@ -3,13 +3,14 @@
 use hyper::{Method, StatusCode};
 use ternion::{Order, Query, QueryForm, QueryOptions, Update};
 
+use super::conditions::Conditions;
 use super::status::describe_service;
 use super::upload::load_options;
 use crate::http::access::Caller;
 use crate::http::app::App;
 use crate::http::negotiate::{GRAPHS, JSON, Offer, SOLUTIONS, TEXT, choose};
 use crate::http::parameters::{Body, Parameters, text_type, unsupported};
-use crate::http::problem::Problem;
+use crate::http::problem::{Problem, Stop};
 use crate::http::transport::Exchange;
 
 /// Whether a plan is sent as JSON.
@@ -64,17 +65,22 @@ impl Request {
         Ok(options)
     }
 
-    fn query(&self, app: &App, exchange: &Exchange<'_>) -> Result<(&str, Query, QueryOptions), Problem> {
-        let text = self.text("query")?;
-        let query = Query::parse_with_base(text, &app.url(exchange, "/sparql"))?;
+    /// Parses the query, and lets `answer` run it, both within its limits.
+    fn admit_query(
+        &self,
+        app: &App,
+        exchange: &mut Exchange<'_>,
+        answer: impl Fn(&mut Exchange<'_>, &Query, &QueryOptions) -> Result<(), Stop>,
+    ) -> Result<(), Problem> {
+        let (text, base) = (self.text("query")?, app.url(exchange, "/sparql"));
         let (default, named) =
             (self.parameters.iris("default-graph-uri")?, self.parameters.iris("named-graph-uri")?);
         let options = self.options(app)?;
-        Ok((
-            text,
-            query,
-            if default.is_empty() && named.is_empty() { options } else { options.dataset(default, named) },
-        ))
+        let options =
+            if default.is_empty() && named.is_empty() { options } else { options.dataset(default, named) };
+        app.admission.read(exchange, text, &options, self.parameters.timeout()?, |exchange, options| {
+            answer(exchange, &Query::parse_within(text, Some(&base), options)?, options)
+        })
     }
 }
 
@@ -99,9 +105,8 @@ pub(super) fn stream(app: &App, exchange: &mut Exchange<'_>, caller: Caller) -> 
 
 pub(super) fn count(app: &App, exchange: &mut Exchange<'_>, caller: Caller) -> Result<(), Problem> {
     let request = Request::read(app, exchange, caller)?;
-    let (text, query, options) = request.query(app, exchange)?;
-    app.admission.read(exchange, text, &options, request.parameters.timeout()?, |exchange, options| {
-        let count = app.store.snapshot().count(&query, options)?;
+    request.admit_query(app, exchange, |exchange, query, options| {
+        let count = app.store.snapshot().count(query, options)?;
         exchange.respond(StatusCode::OK, TEXT, count.to_string());
         Ok(())
     })
@@ -114,26 +119,26 @@ pub(super) fn update(app: &App, exchange: &mut Exchange<'_>, caller: Caller) -> 
 }
 
 fn run_query(app: &App, exchange: &mut Exchange<'_>, request: &Request) -> Result<(), Problem> {
-    let (text, query, options) = request.query(app, exchange)?;
-    let (parameters, timeout) = (&request.parameters, request.parameters.timeout()?);
-    if parameters.flag("explain")? == Some(true) {
-        let (as_json, content_type) = choose(exchange, parameters, PLANS)?;
-        return app.admission.read(exchange, text, &options, timeout, |exchange, options| {
-            let plan = app.store.snapshot().explain(&query, options)?;
+    let parameters = &request.parameters;
+    request.admit_query(app, exchange, |exchange, query, options| {
+        if parameters.flag("explain")? == Some(true) {
+            let (as_json, content_type) = choose(exchange, parameters, PLANS)?;
+            let plan = app.store.snapshot().explain(query, options)?;
             let body = if as_json { plan.to_json() } else { plan.to_string() };
             exchange.respond(StatusCode::OK, content_type, body);
-            Ok(())
-        });
-    }
-    let (format, content_type) = match query.form() {
-        QueryForm::Select | QueryForm::Ask => choose(exchange, parameters, SOLUTIONS)?,
-        _ => {
-            choose(exchange, parameters, GRAPHS).map(|((format, _), content_type)| (format, content_type))?
+            return Ok(());
         }
-    };
-    app.admission.read(exchange, text, &options, timeout, |exchange, options| {
+        let (format, content_type) = match query.form() {
+            QueryForm::Select | QueryForm::Ask => choose(exchange, parameters, SOLUTIONS)?,
+            _ => choose(exchange, parameters, GRAPHS)
+                .map(|((format, _), content_type)| (format, content_type))?,
+        };
         let mut output = exchange.output(content_type);
-        app.store.snapshot().write_results(&query, options, format, &mut output).map(|()| output.finish())
+        Ok(app
+            .store
+            .snapshot()
+            .write_results(query, options, format, &mut output)
+            .map(|()| output.finish())?)
     })
 }
 
@@ -144,15 +149,19 @@ fn run_update(
     request: &Request,
 ) -> Result<(), Problem> {
     app.access.check_write(caller)?;
-    let parameters = &request.parameters;
-    let mut update = Update::parse_with_base(request.text("update")?, &app.url(exchange, "/sparql"))?
-        .load_options(load_options(app, parameters)?.size_limit(app.limits().max_upload));
+    let (parameters, conditions) = (&request.parameters, Conditions::of(exchange)?);
+    let (text, base) = (request.text("update")?, app.url(exchange, "/sparql"));
+    let loading = load_options(app, parameters)?.size_limit(app.limits().max_upload);
     let (default, named) = (parameters.iris("using-graph-uri")?, parameters.iris("using-named-graph-uri")?);
-    if !default.is_empty() || !named.is_empty() {
-        update = update.using(default, named)?;
-    }
-    let run = |options: &QueryOptions| app.store.run_update(&update, options);
-    app.admission.write(exchange.peer, &request.options(app)?, parameters.timeout()?, run)?;
+    app.admission.write(exchange.peer, &request.options(app)?, parameters.timeout()?, |options| {
+        // This route has no tag, and a client that counts on one must not be let through.
+        conditions.check_write(true, || Ok(None))?;
+        let mut update = Update::parse_within(text, Some(&base), options)?.load_options(loading);
+        if !default.is_empty() || !named.is_empty() {
+            update = update.using(default, named)?;
+        }
+        Ok(app.store.run_update(&update, options)?)
+    })?;
     exchange.respond(StatusCode::NO_CONTENT, TEXT, "");
     Ok(())
 }

@@ -7,12 +7,11 @@ use std::task::{Context, Poll, Waker};
 use bytes::{Buf, Bytes};
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use ternion::model::{GraphName, NamedNode};
-use ternion::{DataFormat, Error, LoadOptions, LoadReport, Loader};
+use ternion::{DataFormat, Error, LoadOptions, LoadReport, Loader, QueryOptions};
 
-use crate::http::admission::Permit;
 use crate::http::app::App;
 use crate::http::negotiate::{essence, parameter};
-use crate::http::parameters::{LARGE_BODY, Parameters, unsupported};
+use crate::http::parameters::{Parameters, unsupported};
 use crate::http::problem::Problem;
 use crate::http::transport::Exchange;
 
@@ -48,7 +47,8 @@ pub(super) struct Upload {
     pub used_new_graph: bool,
     /// What the documents may still expand to.
     allowance: u64,
-    _permit: Option<Permit>,
+    /// While this lives, the memory of what was read is charged to the pool.
+    _account: QueryOptions,
 }
 
 /// The options that a request's parameters give for reading documents.
@@ -63,6 +63,18 @@ pub(super) fn receive(
     exchange: &mut Exchange<'_>,
     parameters: &Parameters,
     destination: &Destination,
+) -> Result<Upload, Problem> {
+    app.admission.upload(exchange, &app.options, |exchange, limits| {
+        read(app, exchange, parameters, destination, limits)
+    })
+}
+
+fn read(
+    app: &App,
+    exchange: &mut Exchange<'_>,
+    parameters: &Parameters,
+    destination: &Destination,
+    limits: QueryOptions,
 ) -> Result<Upload, Problem> {
     let (limit, declared) = (app.limits().max_upload, exchange.declared_length());
     if declared.is_some_and(|length| length > limit) {
@@ -80,7 +92,7 @@ pub(super) fn receive(
         (None, Destination::Graph(GraphName::NamedNode(name))) => name.as_str().to_owned(),
         (None, _) => app.url(exchange, "/store"),
     };
-    let mut options = load_options(app, parameters)?.base(base);
+    let mut options = load_options(app, parameters)?.base(base).within(&limits).fetch_contexts(&limits);
     let mut format = None;
     if let Some(name) = parameters.filled("format")? {
         let named =
@@ -97,10 +109,9 @@ pub(super) fn receive(
             "the Content-Type {media_type:?} is not Turtle, TriG, N-Triples, N-Quads, RDF/XML or JSON-LD"
         )));
     }
-    let is_large = declared.is_none_or(|length| length >= LARGE_BODY / 16);
-    let permit = is_large.then(|| app.admission.large_body(exchange.peer)).transpose()?;
     let (loader, reports) = Default::default();
-    let mut upload = Upload { loader, reports, used_new_graph: false, allowance: limit, _permit: permit };
+    let mut upload =
+        Upload { loader, reports, used_new_graph: false, allowance: limit, _account: limits.clone() };
     let mut read = |input: &mut (dyn Read + Send), media_type: &str, file: Option<&str>| {
         let likely = format.or(DataFormat::from_name(media_type)).or(file.and_then(DataFormat::from_path));
         let mut options = likely.into_iter().fold(options.clone(), LoadOptions::likely_format);
@@ -114,11 +125,17 @@ pub(super) fn receive(
             Error::Limit(reason) if reason.contains("the document is over") => {
                 Problem::too_large(limit, "--max-upload-size")
             }
-            other => other.into(),
+            other => app.admission.explain(other),
         })
     };
     match boundary {
-        Some(boundary) => each_file(exchange, boundary, limit, &mut read)?,
+        Some(boundary) => {
+            let has_file = each_file(exchange, boundary, (limit, &limits), &mut read)?;
+            // A browser sends an empty part if no file was chosen, and that must not empty a graph.
+            if !has_file && upload.reports.iter().all(|report| report.statements == 0) {
+                return Err(Problem::bad("the form has no file"));
+            }
+        }
         None => read(exchange, &media_type, None)?,
     }
     Ok(upload)
@@ -153,22 +170,25 @@ impl Upload {
 /// Takes a document, its media type and its file name.
 type Reader<'a> = &'a mut dyn FnMut(&mut (dyn Read + Send), &str, Option<&str>) -> Result<(), Problem>;
 
+/// Reads each part as a document, and tells whether any was a file with a name.
 fn each_file(
     exchange: &mut Exchange<'_>,
     boundary: String,
-    limit: u64,
+    (limit, limits): (u64, &QueryOptions),
     read: Reader<'_>,
-) -> Result<(), Problem> {
+) -> Result<bool, Problem> {
     let constraints = multer::Constraints::new().size_limit(multer::SizeLimit::new().whole_stream(limit));
     let mut form =
-        multer::Multipart::with_constraints(Chunks { exchange, pause: false }, boundary, constraints);
+        multer::Multipart::with_constraints(Chunks { exchange, limits, pause: false }, boundary, constraints);
+    let mut has_file = false;
     while let Some(field) = complete(form.next_field()).map_err(form_problem)? {
         let media_type = field.content_type().map(ToString::to_string).unwrap_or_default();
         // The name goes into messages.
         let name = field.file_name().map(|name| name.replace(char::is_control, "?"));
         read(&mut FieldReader { field, unread: Bytes::new() }, &media_type, name.as_deref())?;
+        has_file |= name.is_some_and(|name| !name.is_empty());
     }
-    Ok(())
+    Ok(has_file)
 }
 
 fn form_problem(error: multer::Error) -> Problem {
@@ -194,6 +214,8 @@ fn complete<T>(future: impl Future<Output = T>) -> T {
 /// The body as a stream. It pauses after each chunk, or `multer` would gather all of it before parsing any.
 struct Chunks<'a, 'b> {
     exchange: &'a mut Exchange<'b>,
+    /// `multer` gathers a preamble or a part's head until it ends.
+    limits: &'a QueryOptions,
     pause: bool,
 }
 
@@ -204,6 +226,9 @@ impl futures_core::Stream for Chunks<'_, '_> {
         self.pause = !self.pause;
         if !self.pause {
             return Poll::Pending;
+        }
+        if let Err(error) = self.limits.check() {
+            return Poll::Ready(Some(Err(error.into())));
         }
         let mut chunk = Vec::new();
         Poll::Ready(match self.exchange.take(64 << 10).read_to_end(&mut chunk) {

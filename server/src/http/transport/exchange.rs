@@ -11,6 +11,7 @@ use hyper::{Method, Request, Response, StatusCode, Version};
 
 use super::peer::Peer;
 use super::wire::Wire;
+use crate::http::admission::proceed;
 use crate::http::problem::Problem;
 
 pub struct Exchange<'a> {
@@ -63,6 +64,10 @@ impl<'a> Exchange<'a> {
 
     pub fn add_header(&mut self, name: HeaderName, value: HeaderValue) {
         self.headers.append(name, value);
+    }
+
+    pub fn remove_header(&mut self, name: HeaderName) {
+        self.headers.remove(name);
     }
 
     /// Sends a whole response. If the client has gone, there is nobody to tell.
@@ -118,7 +123,7 @@ impl Read for Exchange<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.is_empty() {
             match self.wire.receive(&mut self.body) {
-                Ok(Some(bytes)) => self.unread = bytes,
+                Ok(Some(bytes)) => self.unread = proceed(self.peer).map(|()| bytes)?,
                 Ok(None) => return Ok(0),
                 Err(_) if self.peer.has_timed_out() => {
                     return Err(Problem::new(

@@ -21,9 +21,21 @@ use super::wire::Wire;
 pub const TICK: Duration = Duration::from_millis(20);
 /// Threads beyond this many end when their connection does.
 const SPARE_THREADS: usize = 16;
-const STACK: usize = 8 << 20;
+const STACK: usize = 4 << 20;
+/// How long a closing connection waits for its client. The last thread that can accept spares only a moment.
+const LINGER: Duration = Duration::from_secs(2);
+const BRIEF_LINGER: Duration = Duration::from_millis(4);
 const REFUSAL: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\n\
     content-type: text/plain; charset=utf-8\r\ncontent-length: 37\r\n\r\nthe server takes no more connections\n";
+
+/// At most `wanted`, and so few that their stacks leave three quarters of what the process may map.
+pub fn affordable_connections(wanted: usize) -> usize {
+    let most = crate::system::mappable_memory().map_or(wanted, |bytes| (bytes as usize / 4 / STACK).max(1));
+    if most < wanted {
+        tracing::warn!("the process's memory limit (ulimit) leaves threads for only {most} connections");
+    }
+    most.min(wanted)
+}
 
 /// What answers the requests.
 pub trait Service: Send + Sync + 'static {
@@ -39,6 +51,9 @@ pub struct Listener {
     client_timeout: Duration,
     peers: Mutex<Vec<Arc<Peer>>>,
     accepting: AtomicUsize,
+    threads: AtomicUsize,
+    /// When a shortage was last logged.
+    complained: Mutex<Option<Instant>>,
     /// Whether a request has ended since [`was_busy`](Self::was_busy) last looked.
     answered: AtomicBool,
     draining: AtomicBool,
@@ -59,7 +74,7 @@ impl Listener {
             let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
             let _ = rustix::net::listen(&socket, 1024);
         }
-        let (peers, accepting, answered, draining) = Default::default();
+        let (peers, accepting, threads, complained, answered, draining) = Default::default();
         let listener = Arc::new(Self {
             socket,
             service,
@@ -67,6 +82,8 @@ impl Listener {
             client_timeout,
             peers,
             accepting,
+            threads,
+            complained,
             answered,
             draining,
         });
@@ -74,30 +91,50 @@ impl Listener {
     }
 
     fn add_thread(self: &Arc<Self>) -> io::Result<()> {
-        let listener = Arc::clone(self);
-        self.accepting.fetch_add(1, SeqCst);
+        // Connections that are refused or closing have a thread too.
+        if self.threads.load(SeqCst) >= self.max_connections.saturating_add(4 * SPARE_THREADS) {
+            return Err(io::Error::other("too many connections are closing"));
+        }
+        let (listener, counts) = (Arc::clone(self), [&self.accepting, &self.threads]);
+        counts.iter().for_each(|count| _ = count.fetch_add(1, SeqCst));
         let thread =
             thread::Builder::new().name("http".into()).stack_size(STACK).spawn(move || listener.accept());
-        thread.map(drop).inspect_err(|_| _ = self.accepting.fetch_sub(1, SeqCst))
+        thread.map(drop).inspect_err(|_| counts.iter().for_each(|count| _ = count.fetch_sub(1, SeqCst)))
+    }
+
+    /// Closes the connections that have been idle longest, for the sake of their threads and sockets. False if none is idle.
+    fn shed(&self, shortage: &str, cause: &io::Error) -> bool {
+        let mut peers = self.peers.lock();
+        let (open, mut complained) = (peers.len(), self.complained.lock());
+        if complained.is_none_or(|last| last.elapsed() > Duration::from_secs(10)) {
+            tracing::warn!(
+                "cannot {shortage} with {open} connections open, so idle ones are closed: {cause}"
+            );
+            *complained = Some(Instant::now());
+        }
+        (0..open.div_ceil(8)).filter(|_| close_idlest(&mut peers)).count() > 0
     }
 
     fn accept(self: Arc<Self>) {
         loop {
             let (socket, address) = match self.socket.accept() {
                 Ok(accepted) => accepted,
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
                 Err(error) => {
-                    tracing::warn!("cannot accept a connection: {error}");
+                    self.shed("accept a connection", &error);
                     thread::sleep(TICK * 5);
                     continue;
                 }
             };
-            let is_relieved = self.accepting.fetch_sub(1, SeqCst) > 1 || self.add_thread().is_ok();
+            let is_relieved = self.accepting.fetch_sub(1, SeqCst) > 1
+                || self.add_thread().map_or_else(|error| self.shed("start a thread", &error), |()| true);
             self.serve(socket, address, is_relieved);
             if self
                 .accepting
                 .fetch_update(SeqCst, SeqCst, |count| (count < SPARE_THREADS).then_some(count + 1))
                 .is_err()
             {
+                self.threads.fetch_sub(1, SeqCst);
                 return;
             }
         }
@@ -125,20 +162,14 @@ impl Listener {
         } else {
             let _ = peer.write(&[IoSlice::new(REFUSAL)]);
         }
-        if broken { peer.reset() } else { peer.linger() }
+        if broken { peer.reset() } else { peer.linger(if has_thread { LINGER } else { BRIEF_LINGER }) }
     }
 
     /// At the limit, the connection that has been idle longest makes room.
     fn register(&self, peer: &Arc<Peer>) -> bool {
         let mut peers = self.peers.lock();
-        if self.draining.load(SeqCst) {
+        if self.draining.load(SeqCst) || peers.len() >= self.max_connections && !close_idlest(&mut peers) {
             return false;
-        }
-        if peers.len() >= self.max_connections {
-            let idle =
-                peers.iter().enumerate().filter_map(|(index, other)| Some((other.idle_since()?, index)));
-            let Some((_, oldest)) = idle.min() else { return false };
-            peers.swap_remove(oldest).disconnect();
         }
         peers.push(Arc::clone(peer));
         true
@@ -171,4 +202,10 @@ impl Listener {
     pub fn disconnect(&self) {
         self.peers.lock().iter().for_each(|peer| peer.disconnect());
     }
+}
+
+/// False if none is idle.
+fn close_idlest(peers: &mut Vec<Arc<Peer>>) -> bool {
+    let idle = peers.iter().enumerate().filter_map(|(index, peer)| Some((peer.idle_since()?, index)));
+    idle.min().map(|(_, idlest)| peers.swap_remove(idlest).disconnect()).is_some()
 }

@@ -13,5 +13,5 @@ mod polling;
 mod wire;
 
 pub use exchange::Exchange;
-pub use listener::{Listener, Service, TICK};
+pub use listener::{Listener, Service, TICK, affordable_connections};
 pub use peer::Peer;

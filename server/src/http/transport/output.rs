@@ -9,7 +9,7 @@ use hyper::StatusCode;
 use hyper::header::{self, HeaderValue};
 
 use super::exchange::Exchange;
-use crate::http::admission::before_sending;
+use crate::http::admission::proceed;
 use crate::http::negotiate::quality;
 
 /// Nothing is sent before there is this much, so that an early failure still gets its own status.
@@ -52,6 +52,23 @@ impl<'b> Exchange<'b> {
     pub fn output(&mut self, content_type: &'static str) -> Output<'_, 'b> {
         Output { exchange: self, content_type, pending: Vec::new(), encoder: None }
     }
+
+    /// The compression that a body gets, unless it is short.
+    pub fn coding(&self) -> Option<&'static str> {
+        let accepted = self.header(header::ACCEPT_ENCODING)?;
+        let [zstd, gzip] = ["zstd", "gzip"].map(|name| quality(accepted, name));
+        // `*` admits both, but only a client that names zstd is likely to know it.
+        if zstd >= gzip.max(1) && accepted.contains("zstd") {
+            Some("zstd")
+        } else {
+            (gzip > 0).then_some("gzip")
+        }
+    }
+
+    /// Says which headers of the request have chosen the representation.
+    pub fn vary(&mut self) {
+        self.add_header(header::VARY, HeaderValue::from_static("Accept, Accept-Encoding, Origin"));
+    }
 }
 
 impl Output<'_, '_> {
@@ -62,7 +79,7 @@ impl Output<'_, '_> {
 
     fn send(&mut self, last: bool) -> io::Result<()> {
         if !last {
-            before_sending(self.exchange.peer)?;
+            proceed(self.exchange.peer)?;
         }
         if self.exchange.status.is_none() {
             self.describe()?;
@@ -76,24 +93,19 @@ impl Output<'_, '_> {
 
     /// Sets the headers, and chooses the encoder.
     fn describe(&mut self) -> io::Result<()> {
-        let accepted =
-            self.exchange.header(header::ACCEPT_ENCODING).filter(|_| self.pending.len() >= COMPRESSED_FROM);
-        let [zstd, gzip] =
-            ["zstd", "gzip"].map(|name| accepted.map_or(0, |accepted| quality(accepted, name)));
-        // `*` admits both, but only a client that names zstd is likely to know it.
-        if zstd >= gzip.max(1) && accepted.is_some_and(|accepted| accepted.contains("zstd")) {
-            self.encoder = Some(Encoder::Zstd(zstd::Encoder::new(Vec::new(), 1)?));
-            self.exchange.set_header(header::CONTENT_ENCODING, "zstd");
-        } else if gzip > 0 {
-            self.encoder = Some(Encoder::Gzip(Box::new(GzEncoder::new(Vec::new(), Compression::fast()))));
-            self.exchange.set_header(header::CONTENT_ENCODING, "gzip");
-        }
+        let coding = if self.pending.len() >= COMPRESSED_FROM { self.exchange.coding() } else { None };
+        self.encoder = match coding {
+            Some("zstd") => Some(Encoder::Zstd(zstd::Encoder::new(Vec::new(), 1)?)),
+            Some(_) => Some(Encoder::Gzip(Box::new(GzEncoder::new(Vec::new(), Compression::fast())))),
+            None => None,
+        };
+        coding.into_iter().for_each(|name| self.exchange.set_header(header::CONTENT_ENCODING, name));
         if self.content_type.contains("xml") {
             // A browser would run an element that stored data has put in the XHTML namespace.
             self.exchange.set_header(header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'");
         }
         self.exchange.set_header(header::CONTENT_TYPE, self.content_type);
-        self.exchange.add_header(header::VARY, HeaderValue::from_static("Accept, Accept-Encoding, Origin"));
+        self.exchange.vary();
         Ok(())
     }
 }
@@ -105,7 +117,7 @@ impl Write for Output<'_, '_> {
             && self.encoder.is_none()
             && self.exchange.is_chunked()
         {
-            before_sending(self.exchange.peer)?;
+            proceed(self.exchange.peer)?;
             return self.exchange.send_borrowed(bytes).map(|()| bytes.len());
         }
         self.pending.extend_from_slice(bytes);

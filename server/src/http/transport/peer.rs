@@ -11,6 +11,9 @@ use crate::http::admission::Job;
 
 /// A client earns one second of waiting for each so many bytes, so a trickle cannot hold a connection for ever.
 const LEAST_RATE: f64 = 4096.0;
+/// The system wakes a writer only once much of its buffer is free, which can be megabytes. Trying again this often shows
+/// the progress of a slow reader.
+const WRITE_RETRY: Duration = Duration::from_millis(100);
 
 pub struct Peer {
     socket: TcpStream,
@@ -30,7 +33,10 @@ struct State {
     patience: Duration,
     /// While a thread waits on the socket: until when it may, and how to wake it.
     blocked: Option<(Instant, Shutdown)>,
+    blocked_since: Instant,
     timed_out: bool,
+    /// The bytes that have come since the head of the request.
+    received: u64,
 }
 
 impl Peer {
@@ -42,8 +48,17 @@ impl Peer {
         if address.ip().to_canonical().is_loopback() {
             let _ = rustix::net::sockopt::set_tcp_congestion(&socket, "reno");
         }
-        let state =
-            State { idle_since: Some(Instant::now()), patience: timeout, blocked: None, timed_out: false };
+        // After a timeout, the state of a socket is undefined on Windows.
+        let _ = socket.set_write_timeout(cfg!(unix).then_some(WRITE_RETRY));
+        let now = Instant::now();
+        let state = State {
+            idle_since: Some(now),
+            patience: timeout,
+            blocked: None,
+            blocked_since: now,
+            timed_out: false,
+            received: 0,
+        };
         Self {
             socket,
             reader: Reader::default(),
@@ -56,7 +71,7 @@ impl Peer {
 
     pub(super) fn begin_request(&self) {
         let mut state = self.state.lock();
-        (state.idle_since, state.patience) = (None, self.timeout);
+        (state.idle_since, state.patience, state.received) = (None, self.timeout, 0);
     }
 
     /// A connection may rest longer than a request may stall.
@@ -92,17 +107,21 @@ impl Peer {
         if state.timed_out && wake == Shutdown::Read {
             return Err(io::ErrorKind::TimedOut.into());
         }
-        let until = Instant::now() + state.patience;
+        state.blocked_since = Instant::now();
+        let until = state.blocked_since + state.patience;
         state.blocked = Some((until, wake));
         drop(state);
         let result = loop {
             match transfer() {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error)
+                    if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {}
                 result => break result,
             }
         };
-        let earned = Duration::from_secs_f64(*result.as_ref().unwrap_or(&0) as f64 / LEAST_RATE);
+        let count = *result.as_ref().unwrap_or(&0) as u64;
+        let earned = Duration::from_secs_f64(count as f64 / LEAST_RATE);
         let mut state = self.state.lock();
+        state.received += if wake == Shutdown::Read { count } else { 0 };
         state.blocked = None;
         state.patience = (until.saturating_duration_since(Instant::now()) + earned).min(self.timeout);
         result
@@ -115,6 +134,16 @@ impl Peer {
             (state.timed_out, state.blocked) = (true, None);
             let _ = self.socket.shutdown(wake);
         }
+    }
+
+    /// For how long a thread has been waiting for the client, if one is.
+    pub fn waited(&self) -> Option<Duration> {
+        let state = self.state.lock();
+        state.blocked.map(|_| state.blocked_since.elapsed())
+    }
+
+    pub fn received(&self) -> u64 {
+        self.state.lock().received
     }
 
     pub(super) fn has_timed_out(&self) -> bool {
@@ -160,10 +189,10 @@ impl Peer {
     }
 
     /// Closing with input unread resets the connection, which can destroy the response before it is read.
-    pub(super) fn linger(&self) {
-        let end = Instant::now() + Duration::from_secs(2);
+    pub(super) fn linger(&self, longest: Duration) {
+        let end = Instant::now() + longest;
         let _ = self.socket.shutdown(Shutdown::Write);
-        let _ = self.socket.set_read_timeout(Some(Duration::from_millis(500)));
+        let _ = self.socket.set_read_timeout(Some(longest / 4));
         while Instant::now() < end && matches!((&self.socket).read(&mut [0; 16 << 10]), Ok(1..)) {}
     }
 }
