@@ -62,3 +62,20 @@ pub fn release_memory() {
     // SAFETY: it touches no live allocation, and any thread may call it.
     unsafe { libmimalloc_sys::mi_collect(true) }
 }
+
+/// Stops or resumes the use of huge pages for new memory, unless the process was started without them.
+#[allow(unsafe_code, unused_variables)]
+pub fn forgo_huge_pages(forgo: bool) {
+    #[cfg(target_os = "linux")]
+    {
+        static WERE_OFF: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+        let control = |option, value: bool| {
+            let (value, unused): (libc::c_ulong, libc::c_ulong) = (value.into(), 0);
+            // SAFETY: both options take only integers, and change how pages are backed, not what they hold.
+            unsafe { libc::prctl(option, value, unused, unused, unused) }
+        };
+        if !WERE_OFF.get_or_init(|| control(libc::PR_GET_THP_DISABLE, false) != 0) {
+            control(libc::PR_SET_THP_DISABLE, forgo);
+        }
+    }
+}

@@ -21,6 +21,9 @@ use super::wire::Wire;
 pub const TICK: Duration = Duration::from_millis(20);
 /// Threads beyond this many end when their connection does.
 const SPARE_THREADS: usize = 16;
+/// Each thread has allocator pages of its own, and touches little of them. In huge pages they would all be resident,
+/// at about eight times the memory, so from this many threads on the process does without.
+const MANY_THREADS: usize = 64;
 const STACK: usize = 4 << 20;
 /// How long a closing connection waits for its client. The last thread that can accept spares only a moment.
 const LINGER: Duration = Duration::from_secs(2);
@@ -51,7 +54,7 @@ pub struct Listener {
     client_timeout: Duration,
     peers: Mutex<Vec<Arc<Peer>>>,
     accepting: AtomicUsize,
-    threads: AtomicUsize,
+    threads: Mutex<usize>,
     /// When a shortage was last logged.
     complained: Mutex<Option<Instant>>,
     /// Whether a request has ended since [`was_busy`](Self::was_busy) last looked.
@@ -92,14 +95,26 @@ impl Listener {
 
     fn add_thread(self: &Arc<Self>) -> io::Result<()> {
         // Connections that are refused or closing have a thread too.
-        if self.threads.load(SeqCst) >= self.max_connections.saturating_add(4 * SPARE_THREADS) {
+        if *self.threads.lock() >= self.max_connections.saturating_add(4 * SPARE_THREADS) {
             return Err(io::Error::other("too many connections are closing"));
         }
-        let (listener, counts) = (Arc::clone(self), [&self.accepting, &self.threads]);
-        counts.iter().for_each(|count| _ = count.fetch_add(1, SeqCst));
+        let listener = Arc::clone(self);
+        self.accepting.fetch_add(1, SeqCst);
+        self.count_thread(true);
         let thread =
             thread::Builder::new().name("http".into()).stack_size(STACK).spawn(move || listener.accept());
-        thread.map(drop).inspect_err(|_| counts.iter().for_each(|count| _ = count.fetch_sub(1, SeqCst)))
+        thread.map(drop).inspect_err(|_| {
+            self.accepting.fetch_sub(1, SeqCst);
+            self.count_thread(false);
+        })
+    }
+
+    fn count_thread(&self, starts: bool) {
+        let mut threads = self.threads.lock();
+        *threads = if starts { *threads + 1 } else { *threads - 1 };
+        if *threads == MANY_THREADS - usize::from(!starts) {
+            crate::system::forgo_huge_pages(starts);
+        }
     }
 
     /// Closes the connections that have been idle longest, for the sake of their threads and sockets. False if none is idle.
@@ -134,7 +149,7 @@ impl Listener {
                 .fetch_update(SeqCst, SeqCst, |count| (count < SPARE_THREADS).then_some(count + 1))
                 .is_err()
             {
-                self.threads.fetch_sub(1, SeqCst);
+                self.count_thread(false);
                 return;
             }
         }
