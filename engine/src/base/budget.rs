@@ -172,6 +172,11 @@ impl Budget {
         }
     }
 
+    /// Fails unless there is room for a step that cannot be interrupted. Without a limit, `bytes` is not asked.
+    pub fn foresee(&self, bytes: impl FnOnce() -> usize) -> Result<()> {
+        self.ledger.as_ref().map_or(Ok(()), |_| self.reservation().grow(bytes()))
+    }
+
     /// The least of the memory limits.
     pub fn memory_limit(&self) -> usize {
         self.pools().map(|pool| pool.0.limit).min().unwrap_or(usize::MAX)

@@ -15,6 +15,8 @@ fn under_ulimit(limit: &str, arguments: &[&str]) -> Server {
 fn what_a_request_expands_to_counts_against_its_memory_limit() {
     let server = Server::start(&[SAMPLE, "--memory-limit", "32M"]);
     let ones = "1 ".repeat(1 << 20);
+    let long_base = format!("BASE <urn:/{}/> ", "x".repeat(400_000));
+    let long_vocabulary = format!(r#"{{"@context":{{"@vocab":"urn:{}"}},"#, "x".repeat(1 << 20));
     let long_prefix = format!("PREFIX : <urn:{}> <urn:s> <urn:p> 0", "x".repeat(1 << 20));
     for (line, media_type, body) in [
         ("POST /sparql", "application/sparql-query", format!("ASK {{ VALUES ?x {{ {ones} }} }}")),
@@ -31,6 +33,17 @@ fn what_a_request_expands_to_counts_against_its_memory_limit() {
             "PUT /store?default",
             "text/turtle",
             long_prefix + &String::from_iter((0..99).map(|n| format!(", :{n}"))) + ".",
+        ),
+        ("PUT /store?default", "text/turtle", long_base + &"PREFIX p: <a> ".repeat(99)),
+        (
+            "PUT /store?default",
+            "application/ld+json",
+            format!(r#"{{"urn:p":{{"@list":[{}1]}}}}"#, "1,".repeat(1 << 20)),
+        ),
+        (
+            "PUT /store?default",
+            "application/ld+json",
+            long_vocabulary + &r#""p":{"#.repeat(40) + &"}".repeat(41),
         ),
     ] {
         let headers = [&*format!("Content-Type: {media_type}"), "Content-Encoding: gzip"];
@@ -116,6 +129,23 @@ fn idle_connections_make_way_when_threads_or_sockets_are_short() {
         server.signal(rustix::process::Signal::TERM);
         assert!(server.wait().1.contains(logged), "{limit}");
     }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_idle_connection_takes_little_memory() {
+    let server = Server::start(&[SAMPLE]);
+    let ask = |_| {
+        let mut connection =
+            server.begin(&format!("GET /sparql?query={}", encode("ASK { ?s ?p ?o }")), &[], "");
+        Reply::read(&mut connection, false).unwrap().expect(200);
+        connection
+    };
+    let _first: Vec<_> = (0..100).map(ask).collect();
+    let before = server.metric("resident_memory_bytes");
+    let _more: Vec<_> = (0..200).map(ask).collect();
+    let each = (server.metric("resident_memory_bytes") - before) / 200.0;
+    assert!(each < 800_000.0, "{each}");
 }
 
 #[test]

@@ -133,7 +133,7 @@ fn column_loops_equal_the_row_evaluator() {
                     let family = random.choice(&families).unwrap();
                     batch.set(var, (0..3).map(|_| *random.choice(family).unwrap()).collect());
                 }
-                let expected = program.evaluate_rows(&terms, &batch).unwrap();
+                let expected = program.evaluate_rows(terms, &batch).unwrap();
                 assert_eq!(program.evaluate(&batch).unwrap(), expected, "{text} on {batch:?}");
                 let truth = |row: &Row| {
                     Value::of(terms, expected[*row as usize]).and_then(Value::truth) == Some(true)

@@ -74,13 +74,10 @@ impl Syntax for Turtle {
         if !changes {
             return Some((cut.end, Piece(Progress::Waiting { context: Arc::clone(&self.0), ends_in_graph })));
         }
-        let room = self.0.watch.foresee(declared_bytes(&text[..cut.end], self.0.base.as_deref()));
-        let room = room.map_err(|cause| Position::default().fault(cause));
-        let parsed =
-            room.and_then(|()| self.0.parse(&text[..cut.end], ends_in_graph)).map(|(chunk, context)| {
-                self.0 = Arc::new(context);
-                chunk
-            });
+        let parsed = self.0.parse(&text[..cut.end], ends_in_graph).map(|(chunk, context)| {
+            self.0 = Arc::new(context);
+            chunk
+        });
         Some((cut.end, Piece(Progress::Parsed(Box::new(parsed)))))
     }
 }
@@ -139,6 +136,8 @@ impl Context {
     }
 
     fn parse_once(&self, piece: &[u8], ends_in_graph: bool) -> Result<(Chunk, Self), SyntaxError> {
+        let room = self.watch.foresee(|| declared_bytes(piece, self.base.as_deref()));
+        room.map_err(|cause| Position::default().fault(cause))?;
         let piece = with_plain_network_paths(as_utf8(piece)?);
         let piece = self.line_ends.to_line_feeds(&piece);
         // An open graph is reopened under this name, and a last statement with it shows which graph stays open.

@@ -23,12 +23,12 @@ impl Watch {
     /// To be called for each statement, with the number of those before it.
     #[inline]
     pub fn step(&self, count: usize) -> Result<(), String> {
-        self.note(if count % 1024 == 0 { self.budget.check() } else { self.budget.check_memory() })
+        self.note(if count.is_multiple_of(1024) { self.budget.check() } else { self.budget.check_memory() })
     }
 
-    /// Asks whether there is room for memory that a parser may take before it gives a statement.
-    pub fn foresee(&self, bytes: usize) -> Result<(), String> {
-        self.note(self.budget.reservation().grow(bytes))
+    /// See [`Budget::foresee`].
+    pub fn foresee(&self, bytes: impl FnOnce() -> usize) -> Result<(), String> {
+        self.note(self.budget.foresee(bytes))
     }
 
     #[inline]

@@ -27,7 +27,7 @@ pub(crate) struct TripleWriter<'a, W: Write> {
 enum Target<W: Write> {
     Lines(Mutex<Sink<W>>),
     RdfXml(Mutex<Sink<W>>),
-    Table(SolutionWriter<W>),
+    Table(Box<SolutionWriter<W>>),
     Document(Box<Mutex<WriterQuadSerializer<Sink<W>>>>),
 }
 
@@ -64,7 +64,7 @@ impl<'a, W: Write + Send> TripleWriter<'a, W> {
         // Only Turtle's prefixes obey the rules of SPARQL's: JSON-LD reserves some names.
         let target = match format {
             ResultFormat::NTriples => Target::Lines(Mutex::new(Sink::new(out))),
-            ResultFormat::Table => Target::Table(SolutionWriter::new(format, &COLUMNS, out)?),
+            ResultFormat::Table => Target::Table(Box::new(SolutionWriter::new(format, &COLUMNS, out)?)),
             ResultFormat::Turtle => document(RdfFormat::Turtle, prefixes, out)?,
             ResultFormat::RdfXml => {
                 let mut sink = Sink::new(out);

@@ -143,7 +143,7 @@ impl<'s> Planner<'s, '_> {
                 "contains" => Condition::Text(Pattern::Contains(Box::new(Finder::new(text).into_owned()))),
                 "startsWith" => Condition::Text(Pattern::StartsWith(text.into())),
                 "endsWith" => Condition::Text(Pattern::EndsWith(text.into())),
-                "matches" => Condition::Text(Pattern::Matches(self.regex(text)?)),
+                "matches" => Condition::Text(Pattern::Matches(Box::new(self.regex(text)?))),
                 _ => continue,
             };
             tests.push(self.add(test));

@@ -127,5 +127,5 @@ pub(super) enum Pattern {
     Contains(Box<Finder<'static>>),
     StartsWith(String),
     EndsWith(String),
-    Matches(Regex),
+    Matches(Box<Regex>),
 }

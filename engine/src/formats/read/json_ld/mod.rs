@@ -35,8 +35,13 @@ pub(super) fn read(
     let mut spool = Spool::new();
     let whole = spool.append(input)?;
     contexts.trim();
-    let place =
-        Place { before: Text::new(&spool), after: String::new(), graph: GraphName::DefaultGraph, level: 0 };
+    let budget = document.options.budget.clone();
+    let place = Place {
+        before: Text::new(&spool, &budget),
+        after: String::new(),
+        graph: GraphName::DefaultGraph,
+        level: 0,
+    };
     let mut reader = Reader { spool: &spool, document, contexts, shelf, size: size as u64, ignored: None };
     reader.read(whole, &place)?;
     if let Some(key) = reader.ignored {

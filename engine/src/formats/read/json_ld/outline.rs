@@ -52,6 +52,27 @@ pub(super) fn most_members(text: &[u8]) -> Result<usize, (usize, String)> {
     Ok(most)
 }
 
+/// About the memory that `oxjsonld` may take before it gives a statement. Each value can repeat an IRI of a context.
+pub(super) fn appetite(text: &[u8]) -> usize {
+    const VALUE_BYTES: usize = 700;
+    let (mut values, mut longest, mut last, mut strings) = (0_usize, 0, 0, Strings::default());
+    // The brackets that are open, and how many were when the current context began.
+    let (mut depth, mut context) = (0_usize, None);
+    for (at, &byte) in text.iter().enumerate().filter(|&(_, &byte)| strings.is_punctuation(byte)) {
+        let before = text[std::mem::replace(&mut last, at)..at].trim_ascii_end();
+        longest = longest.max(context.map_or(0, |_| before.len()));
+        match byte {
+            b':' if before.ends_with(b"\"@context\"") => context = context.or(Some(depth)),
+            b'{' | b'[' => depth += 1,
+            b'}' | b']' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        values += usize::from(matches!(byte, b',' | b'{' | b'['));
+        context = context.filter(|&start| byte == b':' || depth > start);
+    }
+    values.saturating_mul(VALUE_BYTES + longest)
+}
+
 fn each_block(spool: &Spool, range: Range<u64>, mut each: impl FnMut(u64, &[u8])) -> Result<()> {
     let mut block = Vec::new();
     for start in range.clone().step_by(BLOCK as usize) {

@@ -7,7 +7,8 @@ use oxjsonld::{JsonLdParser, JsonLdSyntaxError};
 use oxrdf::{GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
 
 use super::contexts::{Contexts, Shelf};
-use super::outline::{most_members, position};
+use super::outline::{appetite, most_members, position};
+use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{has_scheme, without_dots};
 use crate::formats::read::encoding::NOT_UTF8;
@@ -22,6 +23,7 @@ const STACK: usize = 32 << 20;
 #[derive(Clone)]
 pub(super) struct Text<'a> {
     spool: &'a Spool,
+    budget: &'a Budget,
     bytes: Vec<u8>,
     /// Where each part of the document starts here, and where it lies there.
     parts: Vec<(usize, Range<u64>)>,
@@ -35,8 +37,8 @@ pub(super) struct Statements {
 }
 
 impl<'a> Text<'a> {
-    pub fn new(spool: &'a Spool) -> Self {
-        Self { spool, bytes: Vec::new(), parts: Vec::new() }
+    pub fn new(spool: &'a Spool, budget: &'a Budget) -> Self {
+        Self { spool, budget, bytes: Vec::new(), parts: Vec::new() }
     }
 
     pub fn push(&mut self, text: &str) {
@@ -44,6 +46,7 @@ impl<'a> Text<'a> {
     }
 
     pub fn copy(&mut self, range: Range<u64>) -> Result<()> {
+        self.budget.foresee(|| self.bytes.len() + (range.end - range.start) as usize)?;
         self.parts.push((self.bytes.len(), range.clone()));
         self.spool.copy(range, &mut self.bytes)
     }
@@ -56,6 +59,7 @@ impl<'a> Text<'a> {
     ) -> Result<Statements> {
         let text = str::from_utf8(&self.bytes).map_err(|error| self.fault(error.valid_up_to(), NOT_UTF8))?;
         let members = most_members(&self.bytes).map_err(|(at, cause)| self.fault(at, &cause))?;
+        self.budget.foresee(|| appetite(&self.bytes))?;
         let parse = |lenient| loop {
             let stack = STACK + (members + contexts.most_members()) * STACK_PER_MEMBER;
             let quads = stacker::grow(stack, || quads(text, lenient, options, contexts))?;
