@@ -7,6 +7,7 @@ use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use super::{Snapshot, Update};
 use crate::base::error::Result;
 use crate::execution::options::QueryOptions;
+use crate::execution::update::admit;
 use crate::formats::read::Loader;
 use crate::storage::Writer;
 
@@ -30,9 +31,18 @@ use crate::storage::Writer;
 pub struct Transaction<'a>(pub(super) Writer<'a>);
 
 impl Transaction<'_> {
-    /// Adds a quad, and with it its graph.
+    /// Adds a quad, and with it its graph. A malformed term is refused, unless the store has it already.
     pub fn insert<'q>(&mut self, quad: impl Into<QuadRef<'q>>) -> Result<()> {
-        self.0.edit(|draft| draft.insert_quad(quad.into()))
+        let quad = quad.into();
+        let graph = match quad.graph_name {
+            GraphNameRef::NamedNode(name) => Some(name.into()),
+            GraphNameRef::BlankNode(name) => Some(name.into()),
+            GraphNameRef::DefaultGraph => None,
+        };
+        let mut terms = [quad.subject.into(), quad.predicate.into(), quad.object].into_iter().chain(graph);
+        self.0.edit(|draft| {
+            terms.try_for_each(|term: TermRef| admit(draft, term)).and_then(|()| draft.insert_quad(quad))
+        })
     }
 
     /// Removes a quad, if it is there. Its graph stays.
@@ -45,7 +55,8 @@ impl Transaction<'_> {
 
     /// Creates an empty named graph, unless it exists.
     pub fn create_graph<'q>(&mut self, name: impl Into<NamedOrBlankNodeRef<'q>>) -> Result<()> {
-        self.0.edit(|draft| draft.key(TermRef::from(name.into())).map(|name| draft.create(name)))
+        let name = TermRef::from(name.into());
+        self.0.edit(|draft| admit(draft, name).and_then(|()| draft.key(name)).map(|name| draft.create(name)))
     }
 
     /// Removes all triples of a graph.

@@ -1,11 +1,13 @@
 //! An update request, and the order in which its work is done.
 
+use std::sync::mpsc::Sender;
+
 use oxrdf::NamedNode;
 
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::execution::options::QueryOptions;
-use crate::execution::update::{data, graphs, modify};
+use crate::execution::update::{data, graphs, modify, union};
 use crate::formats::read::{LoadOptions, Loader, fetch};
 use crate::language::algebra::{self, Dataset, Operation};
 use crate::language::syntax::parse_update;
@@ -27,6 +29,7 @@ use crate::storage::Draft;
 pub struct Update {
     request: algebra::Update,
     load: fetch::Rules,
+    warnings: Option<Sender<String>>,
 }
 
 impl Update {
@@ -46,7 +49,7 @@ impl Update {
     }
 
     fn new(request: algebra::Update) -> Self {
-        Self { request, load: fetch::Rules::default() }
+        Self { request, load: fetch::Rules::default(), warnings: None }
     }
 
     /// Gives every WHERE clause this dataset, as USING and USING NAMED would. Fails if one has a dataset already.
@@ -76,6 +79,12 @@ impl Update {
         self
     }
 
+    /// Sends a warning here, rather than to the log, when a DELETE leaves its triples in a union default graph.
+    pub fn warnings_to(mut self, receiver: Sender<String>) -> Self {
+        self.warnings = Some(receiver);
+        self
+    }
+
     /// Reads the document of each LOAD, so that other writers need not wait for it. The others get `None`.
     pub(super) fn documents(&self, options: &QueryOptions, budget: &Budget) -> Result<Vec<Option<Loader>>> {
         let read = |(index, operation): (usize, &Operation)| {
@@ -96,14 +105,13 @@ impl Update {
         options: &QueryOptions,
         budget: &Budget,
     ) -> Result<()> {
+        let mut still_shows = false;
         for (index, (operation, document)) in self.request.operations.iter().zip(documents).enumerate() {
+            let warn = |shows| still_shows |= shows;
             let result = match operation {
                 Operation::InsertData(quads) => data::insert(draft, quads),
-                Operation::DeleteData(quads) => {
-                    quads.iter().for_each(|quad| draft.remove_quad(quad.as_ref()));
-                    Ok(())
-                }
-                Operation::Modify(operation) => modify::apply(draft, operation, options, budget),
+                Operation::DeleteData(quads) => data::delete(draft, quads, options, budget).map(warn),
+                Operation::Modify(operation) => modify::apply(draft, operation, options, budget).map(warn),
                 Operation::Load { .. } => document.map_or(Ok(()), |loader| draft.load(loader.staged)),
                 Operation::Clear { silent, target } => graphs::clear(draft, target, false, *silent),
                 Operation::Drop { silent, target } => graphs::clear(draft, target, true, *silent),
@@ -114,6 +122,11 @@ impl Update {
             };
             result.map_err(|error| self.place(index, error))?;
             budget.check()?;
+        }
+        if still_shows
+            && self.warnings.as_ref().is_none_or(|warnings| warnings.send(union::WARNING.into()).is_err())
+        {
+            tracing::warn!("{}", union::WARNING);
         }
         Ok(())
     }

@@ -1,8 +1,13 @@
-//! Rules for the text of IRIs and language tags that documents and queries share.
+//! Rules for the text of terms, and for spaces, that documents and queries share.
 
 use std::borrow::Cow;
 
+use oxilangtag::LanguageTag;
 use oxiri::Iri;
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{BlankNodeRef, TermRef};
+
+pub(crate) const NO_TAG: &str = "a literal of the datatype rdf:langString needs a language tag";
 
 /// A reference, without its dot segments if it starts with `//`. RFC 3986 (5.2.2) removes them, and `oxiri` does not.
 pub(crate) fn without_dots(reference: &str) -> Cow<'_, str> {
@@ -33,6 +38,33 @@ pub(crate) fn is_writable_tag(tag: &str) -> bool {
         && tag
             .split('-')
             .all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_alphanumeric()))
+}
+
+/// Whether this is a space outside ASCII, or a mark without width, as web pages and word processors leave them.
+pub(crate) fn is_pasted_space(character: char) -> bool {
+    !character.is_ascii() && character.is_whitespace()
+        || matches!(character, '\u{200b}' | '\u{2060}' | '\u{feff}')
+}
+
+/// Says why a term could not be dumped and then read strictly.
+pub(crate) fn check_term(term: TermRef<'_>) -> Result<(), String> {
+    let shown = |text: &str| text.chars().take(200).flat_map(char::escape_debug).collect::<String>();
+    let iri = |iri: &str| {
+        Iri::parse(iri).map(drop).map_err(|flaw| format!("<{}> is not a valid IRI: {flaw}", shown(iri)))
+    };
+    match term {
+        TermRef::NamedNode(node) => iri(node.as_str()),
+        TermRef::BlankNode(node) => BlankNodeRef::new(node.as_str())
+            .map(drop)
+            .map_err(|_| format!("_:{} is not a valid blank node", shown(node.as_str()))),
+        TermRef::Literal(literal) => match literal.language() {
+            Some(tag) if LanguageTag::parse(tag).is_ok() && !tag.contains(char::is_uppercase) => Ok(()),
+            Some(tag) => Err(format!("@{} is not a valid language tag in lower case", shown(tag))),
+            None if literal.datatype() == rdf::LANG_STRING => Err(NO_TAG.into()),
+            None if literal.datatype() == xsd::STRING => Ok(()),
+            None => iri(literal.datatype().as_str()),
+        },
+    }
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@ mod files;
 mod fixture;
 mod json_ld;
 mod rdf_xml;
+mod round_trip;
 mod updates;
 mod w3c;
 

@@ -119,3 +119,25 @@ fn space_comes_back_by_itself() {
     );
     assert_eq!(old.quads().map(Result::unwrap).count(), 5000);
 }
+
+#[test]
+fn a_delete_that_the_union_of_graphs_outlives_is_warned_of() {
+    for (text, is_union, warns, left) in [
+        ("DELETE WHERE { ?s <urn:p> ?o }", true, true, 1),
+        ("DELETE DATA { <urn:a> <urn:p> 2 }", true, true, 2),
+        ("DELETE WHERE { ?s <urn:p> 1 }", true, false, 1),
+        (
+            "DELETE { ?s ?p ?o GRAPH ?g { ?s ?p ?o } } WHERE { ?s ?p ?o OPTIONAL { GRAPH ?g { ?s ?p ?o } } }",
+            true,
+            false,
+            0,
+        ),
+        ("DELETE DATA { <urn:a> <urn:p> 2 }", false, false, 2),
+    ] {
+        let store = loaded("<urn:a> <urn:p> 1 . <urn:g> { <urn:a> <urn:p> 2 }", &LoadOptions::new()).unwrap();
+        let (sender, warnings) = std::sync::mpsc::channel();
+        let update = Update::parse(text).unwrap().warnings_to(sender);
+        store.run_update(&update, &QueryOptions::new().union_default_graph(is_union)).unwrap();
+        assert_eq!((warnings.try_recv().is_ok(), store.snapshot().len()), (warns, left), "{text}");
+    }
+}

@@ -1,10 +1,13 @@
-//! INSERT DATA, whose blank nodes are new each time.
+//! INSERT DATA, whose blank nodes are new each time, and DELETE DATA.
 
 use std::collections::HashMap;
 
 use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Quad, Term};
 
+use super::union;
+use crate::base::budget::Budget;
 use crate::base::error::Result;
+use crate::execution::options::QueryOptions;
 use crate::storage::Draft;
 
 pub(crate) fn insert(draft: &mut Draft, quads: &[Quad]) -> Result<()> {
@@ -28,4 +31,26 @@ pub(crate) fn insert(draft: &mut Draft, quads: &[Quad]) -> Result<()> {
         draft.insert_quad(quad.as_ref())?;
     }
     Ok(())
+}
+
+/// True if the union of all graphs is queried, and still shows a triple that was deleted from the default graph.
+pub(crate) fn delete(
+    draft: &mut Draft,
+    quads: &[Quad],
+    options: &QueryOptions,
+    budget: &Budget,
+) -> Result<bool> {
+    quads.iter().for_each(|quad| draft.remove_quad(quad.as_ref()));
+    let keys = |quad: &Quad| {
+        let find = |term: oxrdf::TermRef| draft.dictionary().find(term);
+        Some([
+            find(quad.subject.as_ref().into())?,
+            find(quad.predicate.as_ref().into())?,
+            find(quad.object.as_ref())?,
+        ])
+    };
+    let from_default =
+        quads.iter().filter(|quad| options.union_default_graph && quad.graph_name.is_default_graph());
+    let triples: Vec<_> = from_default.filter_map(keys).collect();
+    union::still_shows(draft, &triples, budget)
 }

@@ -5,6 +5,7 @@ use oxrdf::{BlankNode, Term};
 use parking_lot::Mutex;
 use ternion_hypertrie::Key;
 
+use super::{admit, union};
 use crate::base::budget::Budget;
 use crate::base::error::Result;
 use crate::base::id::{Id, LOCALS};
@@ -77,12 +78,13 @@ impl Template {
     }
 }
 
+/// True if the union of all graphs is queried, and still shows a triple that was deleted from the default graph.
 pub(crate) fn apply(
     draft: &mut Draft,
     modify: &Modify,
     options: &QueryOptions,
     budget: &Budget,
-) -> Result<()> {
+) -> Result<bool> {
     let snapshot = draft.snapshot();
     let terms = Terms::new(snapshot.dictionary(), budget);
     let (delete, insert) = (Template::new(&modify.delete, &terms)?, Template::new(&modify.insert, &terms)?);
@@ -98,11 +100,17 @@ pub(crate) fn apply(
     let (deleted, inserted, _memory) = changes.into_inner();
     let stored =
         |id: Id| if id.is_bound() { id.key().filter(|&key| key < LOCALS) } else { Some(DEFAULT_GRAPH) };
+    let mut from_default = Vec::new();
     for quad in deleted {
         if let [Some(subject), Some(predicate), Some(object), Some(graph)] = quad.map(stored) {
             draft.remove(graph, [subject, predicate, object]);
+            from_default.extend(
+                (options.union_default_graph && graph == DEFAULT_GRAPH)
+                    .then_some([subject, predicate, object]),
+            );
         }
     }
+    let still_shows = union::still_shows(draft, &from_default, budget)?;
     // Sorted, so that new terms get their keys in the order in which the query made them.
     let mut inserted = Vec::from_iter(inserted);
     inserted.sort_unstable();
@@ -110,10 +118,14 @@ pub(crate) fn apply(
     for quad in inserted {
         let mut key = |id: Id| match stored(id).or_else(|| added.get(&id).copied()) {
             Some(key) => Ok(key),
-            None => draft.key(terms.term(id).as_ref()).inspect(|&key| _ = added.insert(id, key)),
+            None => {
+                let term = terms.term(id);
+                admit(draft, &term)?;
+                draft.key(term.as_ref()).inspect(|&key| _ = added.insert(id, key))
+            }
         };
         let (triple, graph) = ([key(quad[0])?, key(quad[1])?, key(quad[2])?], key(quad[3])?);
         draft.insert(graph, triple);
     }
-    Ok(())
+    Ok(still_shows)
 }

@@ -6,6 +6,7 @@ use oxrdf::{GraphName, Quad, TermRef};
 use ternion_hypertrie::Key;
 
 use crate::base::error::SyntaxError;
+use crate::base::lexical::NO_TAG;
 use crate::storage::DEFAULT_GRAPH;
 use crate::storage::dictionary::{Entry, TermBatch, TermKind};
 use crate::storage::staged::Quads;
@@ -60,7 +61,7 @@ impl Chunk {
         }
         let entry = Entry::from(term);
         if entry.kind == TermKind::Typed && entry.shared == rdf::LANG_STRING.as_str() {
-            return Err("a literal of the datatype rdf:langString needs a language tag".into());
+            return Err(NO_TAG.into());
         }
         entry.check_size()?;
         Ok(self.terms.push(entry))

@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use oxilangtag::LanguageTag;
 use oxrdf::NamedNode;
+use oxrdf::vocab::rdf;
 
 use super::{Kind, Lexer, Prologue, Tables, Token};
 use crate::base::budget::{Budget, Reservation};
 use crate::base::error::{Error, Result, SyntaxError};
+use crate::base::lexical::NO_TAG;
 
 /// How deeply brackets of any kind may nest.
 const MAX_DEPTH: usize = 128;
@@ -186,9 +188,14 @@ impl<'a> Source<'a> {
         Ok(self.iris[at].get_or_init(|| iri.into()))
     }
 
-    /// Refuses the IRIs and language tags that only a lenient load accepts.
+    /// Refuses the IRIs and language tags that only a lenient load accepts, and the literals that none does.
     pub fn check_terms(&self, mut range: Range<usize>) -> Result<()> {
         range.try_for_each(|at| match self[at].kind {
+            Kind::Iri | Kind::PrefixedName
+                if at > 0 && self[at - 1].is("^^") && self.lenient_iri(at)? == rdf::LANG_STRING.as_str() =>
+            {
+                Err(self.error(at, NO_TAG))
+            }
             Kind::Iri | Kind::PrefixedName => self.lenient_iri(at).and_then(|_| self.iri(at)).map(drop),
             Kind::LanguageTag if let Err(flaw) = LanguageTag::parse(&self[at].text[1..]) => {
                 Err(self.error(at, format!("{} is not a language tag: {flaw}", self[at].describe())))

@@ -153,15 +153,18 @@ fn run_update(
     let (text, base) = (request.text("update")?, app.url(exchange, "/sparql"));
     let loading = load_options(app, parameters)?.size_limit(app.limits().max_upload);
     let (default, named) = (parameters.iris("using-graph-uri")?, parameters.iris("using-named-graph-uri")?);
+    let (sender, warnings) = std::sync::mpsc::channel();
     app.admission.write(exchange.peer, &request.options(app)?, parameters.timeout()?, |options| {
         // This route has no tag, and a client that counts on one must not be let through.
         conditions.check_write(true, || Ok(None))?;
-        let mut update = Update::parse_within(text, Some(&base), options)?.load_options(loading);
+        let mut update =
+            Update::parse_within(text, Some(&base), options)?.load_options(loading).warnings_to(sender);
         if !default.is_empty() || !named.is_empty() {
             update = update.using(default, named)?;
         }
         Ok(app.store.run_update(&update, options)?)
     })?;
-    exchange.respond(StatusCode::NO_CONTENT, TEXT, "");
+    let text: String = warnings.try_iter().map(|warning| format!("warning: {warning}\n")).collect();
+    exchange.respond(if text.is_empty() { StatusCode::NO_CONTENT } else { StatusCode::OK }, TEXT, text);
     Ok(())
 }
