@@ -8,6 +8,7 @@ use hashbrown::HashSet;
 
 use super::errors::{Entry, Fault};
 use crate::base::error::SyntaxError;
+use crate::base::lexical::is_pasted_space;
 
 /// How deeply brackets may nest, which is the limit of `graphql-parser`, and fields too.
 pub(super) const MAX_DEPTH: usize = 50;
@@ -61,7 +62,8 @@ impl<'a> Text<'a> {
             }
             let rest = &source[at..];
             let token = match first {
-                '\t' | ',' | '\n' | '\r' | '\u{feff}' => &rest[..first.len_utf8()],
+                '\t' | ',' | '\n' | '\r' => &rest[..1],
+                '\u{80}'.. if is_pasted_space(first) => &rest[..first.len_utf8()],
                 '#' => &rest[..rest.find(['\n', '\r']).unwrap_or(rest.len())],
                 _ if text.places.len() == MAX_TOKENS => {
                     let message = format!("The document has more than the limit of {MAX_TOKENS} tokens.");

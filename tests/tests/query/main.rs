@@ -1,5 +1,6 @@
 //! SPARQL queries through the library: conformance, random queries, long input and a real workload.
 
+mod answers;
 mod budget;
 mod graphql;
 mod layers;

@@ -1,7 +1,6 @@
-//! Numbers: their lexical forms, type promotion and arithmetic.
+//! Numbers that fit in machine words: their lexical forms, type promotion and arithmetic.
 //!
-//! Integers have 64 bits and decimals 18 fractional digits. The multiplication and division of
-//! `oxsdatatypes` fail on results that need more digits, so those two are done here and truncate.
+//! Integers have 64 bits and decimals 18 fractional digits. What does not fit is left to [`Long`](super::Long).
 
 use std::cmp::Ordering;
 use std::fmt::Write;
@@ -10,12 +9,23 @@ use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
 use oxsdatatypes::Decimal;
 
+use super::long::{Digits, QUOTIENT_DIGITS};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
     Add,
     Subtract,
     Multiply,
     Divide,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unary {
+    Negate,
+    Abs,
+    Floor,
+    Ceil,
+    Round,
 }
 
 /// The units in a decimal 1.
@@ -58,8 +68,7 @@ pub(crate) fn integer_range(name: &str) -> Option<(i128, i128)> {
 }
 
 impl Number {
-    /// The value of a literal whose datatype has this name in the XSD namespace.
-    /// One that is too large for its type is held in the next wider one.
+    /// The value of a literal whose datatype has this name in the XSD namespace, if it fits.
     pub(crate) fn parse(text: &str, name: &str) -> Option<Self> {
         // Rust also reads `inf`, `infinity` and `nan` in any case.
         let is_floating = || {
@@ -69,30 +78,18 @@ impl Number {
         match name {
             "double" => text.parse().ok().filter(|_| is_floating()).map(Self::Double),
             "float" => text.parse().ok().filter(|_| is_floating()).map(Self::Float),
-            "decimal" => Self::parse_decimal(text),
+            "decimal" => {
+                let digits = Digits::parse(text).filter(|digits| digits.fraction.len() <= 18)?;
+                Some(Self::Decimal(decimal(digits.units()?)))
+            }
             _ => {
                 let (least, most) = integer_range(name)?;
-                let number = match text.parse() {
-                    Ok(value) => Self::Integer(value),
-                    Err(_) if text.contains('.') => return None,
-                    Err(_) => Self::parse_decimal(text)?,
-                };
-                let value = number.exact().map_or(number.to_f64() as i128, |units| units / ONE);
-                (least..=most).contains(&value).then_some(number)
+                text.parse()
+                    .ok()
+                    .filter(|&value| (least..=most).contains(&i128::from(value)))
+                    .map(Self::Integer)
             }
         }
-    }
-
-    fn parse_decimal(text: &str) -> Option<Self> {
-        let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        if whole.len() + fraction.len() == 0
-            || !whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit())
-        {
-            return None;
-        }
-        let kept = &text[..text.len() - fraction.len().saturating_sub(18)];
-        kept.parse().map(Self::Decimal).ok().or_else(|| text.parse().map(Self::Double).ok())
     }
 
     pub fn datatype(self) -> NamedNodeRef<'static> {
@@ -136,6 +133,17 @@ impl Number {
         }
     }
 
+    /// The nearest float.
+    #[inline]
+    pub fn to_f32(self) -> f32 {
+        let wide = self.to_f64();
+        // Rounding twice goes wrong only by way of a double that lies halfway between two floats.
+        match self.exact() {
+            Some(_) if wide.to_bits() << 35 == 1 << 63 => self.lexical().parse().unwrap_or(wide as f32),
+            _ => wide as f32,
+        }
+    }
+
     #[inline]
     pub(crate) fn is_true(self) -> bool {
         self.exact().map_or_else(|| self.to_f64().abs() > 0.0, |units| units != 0)
@@ -146,14 +154,12 @@ impl Number {
         match (self, other) {
             (Self::Integer(a), Self::Integer(b)) => Some(a.cmp(&b)),
             (Self::Double(_), _) | (_, Self::Double(_)) => self.to_f64().partial_cmp(&other.to_f64()),
-            (Self::Float(_), _) | (_, Self::Float(_)) => {
-                (self.to_f64() as f32).partial_cmp(&(other.to_f64() as f32))
-            }
+            (Self::Float(_), _) | (_, Self::Float(_)) => self.to_f32().partial_cmp(&other.to_f32()),
             _ => Some(self.exact().cmp(&other.exact())),
         }
     }
 
-    /// `None` on overflow, and on an exact division by zero.
+    /// `None` if the result does not fit, and on an exact division by zero.
     #[inline]
     pub fn apply(self, operator: Operator, other: Self) -> Option<Self> {
         Some(match (self, other) {
@@ -164,15 +170,30 @@ impl Number {
                 Self::Double(doubles(operator, self.to_f64(), other.to_f64()))
             }
             (Self::Float(_), _) | (_, Self::Float(_)) => {
-                let [a, b] = [self, other].map(|number| f64::from(number.to_f64() as f32));
+                let [a, b] = [self, other].map(|number| f64::from(number.to_f32()));
                 Self::Float(doubles(operator, a, b) as f32)
             }
             _ => Self::Decimal(decimal(decimals(operator, self.exact()?, other.exact()?)?)),
         })
     }
 
-    /// Applies the function that suits the type: one on units of 10^-18, or one on doubles.
-    pub(crate) fn map(self, exact: fn(i128) -> Option<i128>, floating: fn(f64) -> f64) -> Option<Self> {
+    /// `None` if the result does not fit.
+    pub(crate) fn map(self, unary: Unary) -> Option<Self> {
+        let floor = |units: i128| units.checked_sub(units.rem_euclid(ONE));
+        let exact = |units: i128| match unary {
+            Unary::Negate => units.checked_neg(),
+            Unary::Abs => units.checked_abs(),
+            Unary::Floor => floor(units),
+            Unary::Ceil => floor(units.checked_add(ONE - 1)?),
+            Unary::Round => floor(units.checked_add(ONE / 2)?),
+        };
+        let floating = |value: f64| match unary {
+            Unary::Negate => -value,
+            Unary::Abs => value.abs(),
+            Unary::Floor => value.floor(),
+            Unary::Ceil => value.ceil(),
+            Unary::Round => round(value),
+        };
         Some(match self {
             Self::Integer(_) => Self::Integer((exact(self.exact()?)? / ONE).try_into().ok()?),
             Self::Decimal(value) => Self::Decimal(decimal(exact(units(value))?)),
@@ -236,10 +257,8 @@ fn decimals(operator: Operator, a: i128, b: i128) -> Option<i128> {
         Operator::Subtract => a.checked_sub(b),
         Operator::Multiply => {
             let (whole, fraction) = (a / ONE, a % ONE);
-            whole
-                .checked_mul(b)?
-                .checked_add(fraction.checked_mul(b / ONE)?)?
-                .checked_add(fraction * (b % ONE) / ONE)
+            let small = Some(fraction * (b % ONE)).filter(|small| small % ONE == 0)?;
+            whole.checked_mul(b)?.checked_add(fraction.checked_mul(b / ONE)?)?.checked_add(small / ONE)
         }
         Operator::Divide => {
             // Long division, by as many digits at a time as cannot overflow.
@@ -252,7 +271,7 @@ fn decimals(operator: Operator, a: i128, b: i128) -> Option<i128> {
                 rest %= divisor;
                 places -= step;
             }
-            Some(quotient)
+            (a == 0 || quotient.unsigned_abs() >= 10_u128.pow(QUOTIENT_DIGITS as u32 / 2)).then_some(quotient)
         }
     }
 }
@@ -263,11 +282,11 @@ where
     F: Copy + Into<f64> + std::fmt::Display + std::fmt::UpperExp,
 {
     let wide: f64 = value.into();
-    let start = text.len();
+    let (start, least) = (text.len(), if size_of::<F>() == 4 { 1e-6_f32.into() } else { 1e-6 });
     // Writing to a string cannot fail.
     if wide.is_infinite() {
         text.push_str(if wide < 0.0 { "-INF" } else { "INF" });
-    } else if wide == 0.0 || wide.is_nan() || (1e-6..1e6).contains(&wide.abs()) {
+    } else if wide == 0.0 || wide.is_nan() || (least..1e6).contains(&wide.abs()) {
         let _ = write!(text, "{value}");
     } else {
         let _ = write!(text, "{value:E}");

@@ -1,6 +1,7 @@
 //! The set functions (section 18.5.1), for all groups at once.
 //!
-//! An unbound or ill-typed member leaves SUM, AVG and GROUP_CONCAT unbound. The others pass over unbound ones.
+//! SUM and AVG take numbers or durations. An unbound or ill-typed member leaves SUM, AVG and GROUP_CONCAT unbound.
+//! The others pass over unbound ones.
 
 use std::cmp::Ordering;
 
@@ -9,9 +10,9 @@ use super::value::Value;
 use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
-use crate::base::value::number::Number;
+use crate::base::value::{Computed, Total};
 use crate::execution::query_terms::Terms;
-use crate::language::algebra::{AggregateFunction, Operator};
+use crate::language::algebra::AggregateFunction;
 use crate::storage::dictionary::{TERM_LIMIT, TermKind};
 
 pub(crate) struct Accumulators(State);
@@ -20,7 +21,7 @@ enum State {
     Count(Vec<u64>),
     /// `counts` is kept for an average only.
     Sum {
-        sums: Vec<Option<Number>>,
+        sums: Vec<Total>,
         counts: Option<Vec<u64>>,
     },
     /// Keeps the member that compares to all others as `wanted` says, or else the first.
@@ -38,19 +39,6 @@ enum State {
 
 fn too_many() -> Error {
     Error::Limit("a count does not fit in 64 bits".into())
-}
-
-#[inline]
-fn add_to(sum: &mut Option<Number>, addend: Option<Number>) {
-    match (&mut *sum, addend) {
-        (Some(Number::Double(sum)), Some(Number::Double(addend))) => *sum += addend,
-        (Some(Number::Integer(sum)), Some(Number::Integer(addend)))
-            if let Some(total) = sum.checked_add(addend) =>
-        {
-            *sum = total;
-        }
-        _ => *sum = sum.zip(addend).and_then(|(sum, addend)| sum.apply(Operator::Add, addend)),
-    }
 }
 
 #[inline]
@@ -100,7 +88,7 @@ impl Accumulators {
         match &mut self.0 {
             State::Count(counts) => counts.resize(groups, 0),
             State::Sum { sums, counts } => {
-                sums.resize(groups, Some(Number::Integer(0)));
+                sums.resize(groups, Total::Empty);
                 counts.iter_mut().for_each(|counts| counts.resize(groups, 0));
             }
             State::Pick { picks, .. } => picks.resize(groups, Id::UNBOUND),
@@ -129,12 +117,11 @@ impl Accumulators {
             }
             State::Sum { sums, counts } => {
                 for (group, id, weight) in rows {
-                    let mut addend = Number::of(terms, id);
-                    if weight != 1 {
-                        let times = Number::Integer(weight.try_into().map_err(|_| too_many())?);
-                        addend = addend.and_then(|addend| addend.apply(Operator::Multiply, times));
+                    match weight {
+                        1 => sums[group].add(Value::of(terms, id))?,
+                        _ => sums[group]
+                            .add_times(Value::of(terms, id), weight.try_into().map_err(|_| too_many())?)?,
                     }
-                    add_to(&mut sums[group], addend);
                     counts.iter_mut().for_each(|counts| counts[group] = counts[group].saturating_add(weight));
                 }
             }
@@ -170,7 +157,7 @@ impl Accumulators {
         match (&mut self.0, other.0) {
             (State::Count(counts), State::Count(more)) => add_counts(counts, more)?,
             (State::Sum { sums, counts }, State::Sum { sums: more, counts: more_counts }) => {
-                targets().zip(more).for_each(|(group, more)| add_to(&mut sums[group], more));
+                targets().zip(more).try_for_each(|(group, more)| sums[group].merge(&more))?;
                 counts
                     .as_mut()
                     .zip(more_counts)
@@ -204,19 +191,12 @@ impl Accumulators {
                     |count| i64::try_from(count).map_or_else(|_| large(count), |count| terms.integer(count));
                 counts.into_iter().map(id).collect()
             }
-            State::Sum { sums, counts: None } => {
-                sums.into_iter().map(|sum| id(sum.map(Value::Number))).collect()
-            }
-            State::Sum { sums, counts: Some(counts) } => {
-                let mean = |sum: Option<Number>, count: u64| match count {
-                    0 => sum,
-                    _ => sum?.apply(Operator::Divide, Number::Integer(count.try_into().ok()?)),
-                };
-                sums.into_iter()
-                    .zip(counts)
-                    .map(|(sum, count)| id(mean(sum, count).map(Value::Number)))
-                    .collect()
-            }
+            State::Sum { sums, counts: None } => sums.iter().map(|sum| id(sum.value())).collect(),
+            State::Sum { sums, counts: Some(counts) } => sums
+                .iter()
+                .zip(counts)
+                .map(|(sum, count)| id(sum.mean(count)?.as_ref().map(Computed::value)))
+                .collect(),
             State::Pick { picks, .. } => Ok(picks),
             State::Concat { texts, separator, .. } => {
                 let trim =

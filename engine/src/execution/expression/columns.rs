@@ -119,7 +119,7 @@ impl ColumnScope<'_> {
             },
             Node::Call(function, sides) if let Some(test) = comparison(function) => {
                 use std::cmp::Ordering::{Equal, Greater, Less};
-                let [less, equal, greater] = [Less, Equal, Greater].map(test);
+                let [less, equal, greater] = [Less, Equal, Greater].map(test.0);
                 match self.operands(sides)? {
                     Pair::Integers(a, b) => {
                         zip(&a, &b, |a, b| less & (a < b) | equal & (a == b) | greater & (a > b))

@@ -9,33 +9,36 @@ use oxrdf::vocab::{rdf, xsd};
 use super::compile::Node;
 use super::row::{RowScope, any};
 use super::value::Value;
-use crate::base::value::number::{Number, ONE, round};
+use crate::base::lexical::without_dots;
+use crate::base::value::{Comparison, Number, Unary};
 use crate::language::algebra::Function;
 use crate::storage::dictionary::{Entry, TermKind};
 
 /// The test that a comparison operator makes on an order.
-pub(super) fn comparison(function: &Function) -> Option<fn(Ordering) -> bool> {
-    Some(match function {
+pub(super) fn comparison(function: &Function) -> Option<Comparison> {
+    Some(Comparison(match function {
         Function::Less => Ordering::is_lt,
         Function::LessOrEqual => Ordering::is_le,
         Function::Greater => Ordering::is_gt,
         Function::GreaterOrEqual => Ordering::is_ge,
         _ => return None,
-    })
+    }))
 }
 
 impl<'r> RowScope<'r> {
     pub fn call(&self, function: &Function, arguments: &'r [Node<'r>]) -> Option<Value<'r>> {
         use Function::*;
         let view = |at: usize| self.view(self.term(&arguments[at])?);
-        let numeric = |exact, floating| self.number(&arguments[0])?.map(exact, floating).map(Value::Number);
+        let numeric = |unary| match self.value(&arguments[0])? {
+            Value::Number(number) if let Some(result) = number.map(unary) => Some(Value::Number(result)),
+            value => self.computed(value.map(unary)),
+        };
         Some(match function {
             Equal => Value::Boolean(self.value(&arguments[0])?.equals(self.value(&arguments[1])?)?),
             SameTerm => Value::Boolean(self.id(&arguments[0])? == self.id(&arguments[1])?),
-            Less | LessOrEqual | Greater | GreaterOrEqual => {
-                let order = self.value(&arguments[0])?.compare(self.value(&arguments[1])?)?;
-                Value::Boolean(order.is_some_and(comparison(function)?))
-            }
+            Less | LessOrEqual | Greater | GreaterOrEqual => Value::Boolean(
+                comparison(function)?.holds(self.value(&arguments[0])?, self.value(&arguments[1])?)?,
+            ),
             In => {
                 let needle = self.value(&arguments[0]);
                 Value::Boolean(any(arguments[1..].iter().map(|member| needle?.equals(self.value(member)?)))?)
@@ -44,8 +47,10 @@ impl<'r> RowScope<'r> {
                 let mut result = self.value(&arguments[0])?;
                 for (&operator, argument) in operators.iter().zip(&arguments[1..]) {
                     result = match (result, self.value(argument)?) {
-                        (Value::Number(a), Value::Number(b)) => Value::Number(a.apply(operator, b)?),
-                        (a, b) => self.shift(a.decode(self.terms), operator, b)?,
+                        (Value::Number(a), Value::Number(b)) if let Some(number) = a.apply(operator, b) => {
+                            Value::Number(number)
+                        }
+                        (a, b) => self.computed(a.apply(operator, b))?,
                     };
                 }
                 result
@@ -53,18 +58,18 @@ impl<'r> RowScope<'r> {
             If => self.term(&arguments[if self.truth(&arguments[0])? { 1 } else { 2 }])?,
             Coalesce => arguments.iter().find_map(|argument| self.term(argument))?,
 
-            Plus => Value::Number(self.number(&arguments[0])?),
-            Minus => numeric(i128::checked_neg, |value| -value)?,
-            Abs => numeric(i128::checked_abs, f64::abs)?,
-            Floor => numeric(floor, f64::floor)?,
-            Ceil => numeric(|units| floor(units.checked_add(ONE - 1)?), f64::ceil)?,
-            Round => numeric(|units| floor(units.checked_add(ONE / 2)?), round)?,
+            Plus => self.value(&arguments[0]).filter(|value| value.is_numeric())?,
+            Minus => numeric(Unary::Negate)?,
+            Abs => numeric(Unary::Abs)?,
+            Floor => numeric(Unary::Floor)?,
+            Ceil => numeric(Unary::Ceil)?,
+            Round => numeric(Unary::Round)?,
             Rand => Value::Number(Number::Double(fastrand::f64())),
 
             IsIri => Value::Boolean(self.kind(&arguments[0])? == TermKind::Iri),
             IsBlank => Value::Boolean(self.kind(&arguments[0])? == TermKind::Blank),
             IsLiteral => Value::Boolean(self.kind(&arguments[0])? > TermKind::Blank),
-            IsNumeric => Value::Boolean(matches!(self.value(&arguments[0])?, Value::Number(_))),
+            IsNumeric => Value::Boolean(self.value(&arguments[0])?.is_numeric()),
             Str => Value::Text(self.lexical(view(0)?)?, ""),
             Lang => match view(0)? {
                 view if view.kind == TermKind::Tagged => Value::Text(view.tag, ""),
@@ -113,7 +118,7 @@ impl<'r> RowScope<'r> {
         let view = self.view(value)?;
         match (view.kind, &self.environment.base) {
             (TermKind::Iri, _) => Some(value),
-            (TermKind::Simple, Some(base)) => self.iri(&base.resolve(view.tail).ok()?),
+            (TermKind::Simple, Some(base)) => self.iri(&base.resolve(&without_dots(view.tail)).ok()?),
             (TermKind::Simple, None) => self.iri(&Iri::parse(view.tail).ok()?),
             _ => None,
         }
@@ -131,10 +136,6 @@ impl<'r> RowScope<'r> {
         let own = &format!("b{:032x}", xxhash_rust::xxh3::xxh3_128(name.as_bytes()));
         self.check(self.terms.entry_id(Entry { kind: TermKind::Blank, shared: "", own })).map(Value::Term)
     }
-}
-
-fn floor(units: i128) -> Option<i128> {
-    units.checked_sub(units.rem_euclid(ONE))
 }
 
 /// A UUID of version 4. Its bits are those of a fresh blank node, which come from a secure generator.

@@ -6,11 +6,12 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use oxsdatatypes::{Date, DateTime};
+use oxsdatatypes::{Date, DateTime, GYear};
 
 use super::value::Value;
 use crate::base::id::Id;
 use crate::base::value::number::{Number, ONE, decimal, digits_and_scale, units};
+use crate::base::value::{Moment, split_instant};
 use crate::execution::query_terms::pack_double;
 
 const INTEGER: u64 = 1;
@@ -21,6 +22,7 @@ const BOOLEAN: u64 = 4;
 /// Whole seconds, then 11 bits of time zone.
 const DATE_TIME: u64 = 5;
 const DATE: u64 = 6;
+const YEAR: u64 = 7;
 
 #[inline]
 pub(super) fn load(word: &AtomicU64) -> Option<Value<'static>> {
@@ -37,8 +39,9 @@ pub(super) fn load(word: &AtomicU64) -> Option<Value<'static>> {
         }
         FLOAT => Value::Number(Number::Float(f32::from_bits(payload as u32))),
         BOOLEAN => Value::Boolean(payload != 0),
-        DATE_TIME => Value::DateTime(DateTime::from_be_bytes(unpack_instant(payload))),
-        DATE => Value::Date(Date::from_be_bytes(unpack_instant(payload))),
+        DATE_TIME => Value::Moment(Moment::DateTime(DateTime::from_be_bytes(unpack_instant(payload)))),
+        DATE => Value::Moment(Moment::Date(Date::from_be_bytes(unpack_instant(payload)))),
+        YEAR => Value::Moment(Moment::Year(GYear::from_be_bytes(unpack_instant(payload)))),
         _ => return None,
     })
 }
@@ -60,21 +63,25 @@ fn pack(value: Value) -> Option<u64> {
         Value::Number(Number::Float(value)) => (FLOAT, value.to_bits().into()),
         Value::Boolean(value) => (BOOLEAN, value.into()),
         // The bytes of the zone -00:01 are those of no zone.
-        Value::DateTime(value) if DateTime::from_be_bytes(value.to_be_bytes()).is_identical_with(value) => {
+        Value::Moment(Moment::DateTime(value))
+            if DateTime::from_be_bytes(value.to_be_bytes()).is_identical_with(value) =>
+        {
             (DATE_TIME, pack_instant(value.to_be_bytes())?)
         }
-        Value::Date(value) if Date::from_be_bytes(value.to_be_bytes()).is_identical_with(value) => {
+        Value::Moment(Moment::Date(value))
+            if Date::from_be_bytes(value.to_be_bytes()).is_identical_with(value) =>
+        {
             (DATE, pack_instant(value.to_be_bytes())?)
+        }
+        Value::Moment(Moment::Year(value))
+            if GYear::from_be_bytes(value.to_be_bytes()).is_identical_with(value) =>
+        {
+            (YEAR, pack_instant(value.to_be_bytes())?)
         }
         _ => return None,
     };
-    (-(1 << 48)..1 << 48).contains(&payload).then_some(tag << 49 | payload as u64 & ((1 << 49) - 1))
-}
-
-/// The seconds, in units of 10^-18, and the zone in the bytes of a date or time.
-pub(super) fn split_instant(bytes: [u8; 18]) -> (i128, i16) {
-    let [seconds @ .., high, low] = bytes;
-    (i128::from_be_bytes(seconds), i16::from_be_bytes([high, low]))
+    let word = tag << 49 | payload as u64 & ((1 << 49) - 1);
+    ((-(1 << 48)..1 << 48).contains(&payload) && Id(word).double().is_none()).then_some(word)
 }
 
 fn pack_instant(bytes: [u8; 18]) -> Option<i128> {

@@ -7,12 +7,10 @@ mod cast;
 mod columns;
 mod compile;
 mod functions;
-mod matcher;
 mod memo;
 mod order;
 mod regex;
 mod row;
-mod stepwise;
 mod strings;
 mod temporal;
 #[cfg(test)]

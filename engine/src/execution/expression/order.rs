@@ -2,14 +2,12 @@
 
 use std::cmp::Ordering;
 
-use oxsdatatypes::Duration;
-
-use super::memo::split_instant;
 use super::value::Value;
 use crate::base::budget::Budget;
 use crate::base::error::Result;
 use crate::base::id::Id;
-use crate::base::value::number::{Number, ONE, units};
+use crate::base::value::number::ONE;
+use crate::base::value::{Digits, Moment};
 use crate::execution::query_terms::Terms;
 use crate::storage::dictionary::{TermKind, TermView};
 
@@ -19,17 +17,33 @@ pub(crate) enum SortKey<'a> {
     Unbound,
     Blank(&'a str),
     Iri(Pieces<'a>),
-    /// The nearest double, then the exact value for numbers that share it.
-    Number(u64, i128),
+    /// The nearest double; then, for numbers that share it, the value in units of 10^-18 and what those miss.
+    Number(u64, i128, Excess<'a>),
     Boolean(bool),
-    /// A date or time with no zone counts as one in UTC.
+    /// A date, time, month of a year or year with no zone counts as one in UTC.
     Instant(i128),
     Time(i128),
+    /// A day of the year, a month or a day of the month.
+    Recurring(u8, i128),
     Duration(i128),
     /// The text, then the language.
     Text(&'a str, &'a str),
     /// The datatype, then the lexical form.
     Other(&'a str, &'a str),
+}
+
+/// The numeral of a number that units of 10^-18 cannot hold, and otherwise nothing, which orders as zero.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Excess<'a>(&'a str);
+
+impl Ord for Excess<'_> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        if self.0.is_empty() && other.0.is_empty() {
+            return Ordering::Equal;
+        }
+        Digits::parse(self.0).unwrap_or_default().cmp(&Digits::parse(other.0).unwrap_or_default())
+    }
 }
 
 /// Two strings that order as their concatenation.
@@ -51,19 +65,28 @@ impl Ord for Pieces<'_> {
     }
 }
 
-impl PartialOrd for Pieces<'_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
+/// Derives the other comparisons from [`Ord`].
+macro_rules! ordered {
+    ($($name:ident),*) => {$(
+        impl PartialOrd for $name<'_> {
+            #[inline]
+            fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+                Some(self.cmp(other))
+            }
+        }
+
+        impl PartialEq for $name<'_> {
+            #[inline]
+            fn eq(&self, other: &Self) -> bool {
+                self.cmp(other).is_eq()
+            }
+        }
+
+        impl Eq for $name<'_> {}
+    )*};
 }
 
-impl PartialEq for Pieces<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Pieces<'_> {}
+ordered!(Excess, Pieces);
 
 impl<'a> SortKey<'a> {
     #[inline]
@@ -81,36 +104,39 @@ impl<'a> SortKey<'a> {
     fn of_value(value: Option<Value<'a>>) -> Self {
         match value {
             None | Some(Value::Term(_)) => Self::Unbound,
-            Some(Value::Number(number)) => Self::number(number),
+            Some(Value::Number(number)) => Self::number(number.to_f64(), number.exact(), ""),
+            Some(Value::Long(long)) => {
+                let digits = long.digits();
+                let fits = digits.units().is_some() && digits.fraction.len() <= 18;
+                let units = digits.units().unwrap_or(if digits.negative { i128::MIN } else { i128::MAX });
+                Self::number(long.to_f64(), Some(units), if fits { "" } else { long.text })
+            }
             Some(Value::Boolean(value)) => Self::Boolean(value),
-            Some(Value::DateTime(value)) => Self::Instant(split_instant(value.to_be_bytes()).0),
-            Some(Value::Date(value)) => Self::Instant(split_instant(value.to_be_bytes()).0),
-            Some(Value::Time(value)) => Self::Time(split_instant(value.to_be_bytes()).0),
-            Some(Value::Duration(value)) => Self::Duration(mean_length(value)),
+            Some(Value::Moment(moment)) => match moment {
+                Moment::Time(_) => Self::Time(moment.instant()),
+                Moment::MonthDay(_) => Self::Recurring(0, moment.instant()),
+                Moment::Month(_) => Self::Recurring(1, moment.instant()),
+                Moment::Day(_) => Self::Recurring(2, moment.instant()),
+                _ => Self::Instant(moment.instant()),
+            },
+            Some(Value::Duration(value)) => Self::Duration(value.mean_length()),
             Some(Value::Text(text, language)) => Self::Text(text, language),
             Some(Value::Typed(text, datatype)) => Self::Other(datatype, text),
         }
     }
 
-    fn number(number: Number) -> Self {
+    #[inline]
+    fn number(nearest: f64, units: Option<i128>, excess: &'a str) -> Self {
         // Adding zero turns -0 into 0.
-        let value = number.to_f64() + 0.0;
+        let value = nearest + 0.0;
         let bits = match value.to_bits() {
             _ if value.is_nan() => u64::MAX,
             bits if value < 0.0 => !bits,
             bits => bits | 1 << 63,
         };
         let floating = || (value as i128).saturating_mul(ONE).saturating_add((value.fract() * 1e18) as i128);
-        Self::Number(bits, number.exact().unwrap_or_else(floating))
+        Self::Number(bits, units.unwrap_or_else(floating), Excess(excess))
     }
-}
-
-/// With the mean month of the Gregorian calendar.
-fn mean_length(duration: Duration) -> i128 {
-    let months = i128::from(duration.years()) * 12 + i128::from(duration.months());
-    let minutes = (i128::from(duration.days()) * 24 + i128::from(duration.hours())) * 60
-        + i128::from(duration.minutes());
-    (months * 2_629_746 + minutes * 60).saturating_mul(ONE).saturating_add(units(duration.seconds()))
 }
 
 #[inline]

@@ -11,7 +11,7 @@ use super::value::Value;
 use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
-use crate::base::value::number::Number;
+use crate::base::value::{Computed, Long};
 use crate::execution::query_terms::Terms;
 use crate::storage::dictionary::{Entry, TERM_LIMIT, TermKind, TermView};
 
@@ -169,12 +169,15 @@ impl<'r> RowScope<'r> {
         self.text(node).filter(|(_, language)| language.is_empty()).map(|(text, _)| text)
     }
 
-    #[inline]
-    pub fn number(&self, node: &'r Node<'r>) -> Option<Number> {
-        if let Value::Number(number) = self.value(node)? { Some(number) } else { None }
+    /// The result of arithmetic, with its digits kept as long as the row.
+    pub fn computed(&self, result: Result<Option<Computed>>) -> Option<Value<'r>> {
+        Some(match self.check(result)?? {
+            Computed::Plain(value) => value,
+            Computed::Long { text, is_integer } => Value::Long(Long { text: self.keep(&text)?, is_integer }),
+        })
     }
 
-    /// The pieces of a value that was not decoded.
+    /// The pieces of a term, or of the canonical literal of a value.
     pub fn view(&self, value: Value<'r>) -> Option<TermView<'r>> {
         let (kind, tail, tag) = match value {
             Value::Term(id) => return self.terms.text(id).or_else(|| self.view(Value::of(self.terms, id)?)),
@@ -184,10 +187,10 @@ impl<'r> RowScope<'r> {
             Value::Boolean(value) => {
                 (TermKind::Typed, if value { "true" } else { "false" }, xsd::BOOLEAN.as_str())
             }
-            Value::Number(number) => {
-                (TermKind::Typed, self.keep(&number.lexical())?, number.datatype().as_str())
+            _ => {
+                let (text, datatype) = value.spelled()?;
+                (TermKind::Typed, self.keep(&text)?, datatype.as_str())
             }
-            Value::DateTime(_) | Value::Date(_) | Value::Time(_) | Value::Duration(_) => return None,
         };
         Some(TermView { kind, head: "", tail, tag, plain: false })
     }

@@ -60,7 +60,7 @@ impl<'r> RowScope<'r> {
 
     /// `fn:substring`: positions count characters from 1, and may lie outside the text.
     fn substring(&self, text: &'r str, arguments: &'r [Node<'r>]) -> Option<&'r str> {
-        let rounded = |node| self.number(node).map(|number| round(number.to_f64()));
+        let rounded = |node| self.value(node)?.to_f64().map(round);
         let start = rounded(&arguments[1])?;
         let end = arguments.get(2).map_or(Some(f64::INFINITY), |length| Some(start + rounded(length)?))?;
         let offset =

@@ -33,7 +33,7 @@ fn evaluate(text: &str) -> Result<Option<Term>> {
 fn expressions_have_the_standard_values() {
     for (text, expected) in [
         ("10 - 2 - 3", "5"),
-        ("1 / 3 * 1.5", "0.499999999999999999"),
+        ("1 / 3 * 1.5", "0.4999999999999999995"),
         ("1000 / (1 / 3)", "3000.000000000000003"),
         ("-7 / 2", "-3.5"),
         ("1.1 = 1.1e0", "true"),
@@ -65,9 +65,7 @@ fn expressions_have_the_standard_values() {
     ] {
         assert_eq!(evaluate(text).unwrap(), Some(constant(expected)), "{text}");
     }
-    for text in
-        ["1 / 0", "9223372036854775807 + 1", "?a && true", "REGEX('a', '(')", "xsd:byte(128)", "1 < 'a'"]
-    {
+    for text in ["1 / 0", "?a && true", "REGEX('a', '(')", "xsd:byte(128)", "1 < 'a'"] {
         assert_eq!(evaluate(text).unwrap(), None, "{text}");
     }
 }
@@ -78,7 +76,7 @@ fn what_cannot_be_evaluated_is_named() {
     let growing = format!("{}'a'{}", "REPLACE(".repeat(30), widen.repeat(30));
     for (text, cause) in [
         ("<x:f>(1)", "unknown function <x:f>"),
-        ("REGEX('aa', '(a)\\\\1')", "back-reference"),
+        ("REGEX('aa', 'a(?=a)')", "look-around"),
         (&growing, "limit of 32 MiB"),
     ] {
         assert!(evaluate(text).unwrap_err().to_string().contains(cause), "{cause}");
@@ -88,6 +86,9 @@ fn what_cannot_be_evaluated_is_named() {
 #[rustfmt::skip]
 const FAMILIES: &[&[&str]] = &[
     &["0", "-3", "7", "01", "200000000", "9223372036854775807", "-9223372036854775808", "'7'^^xsd:int"],
+    &["9223372036854775808", "9223372036854775809", "9223372036854775808.0", "1", "-1000000000000000000000000000000000000001",
+      "-1000000000000000000000000000000000000002", "0.0000000000000000000001", "-0.0000000000000000000001", "1.0000000000000000000001"],
+    &["'1999'^^xsd:gYear", "'-0031Z'^^xsd:gYear", "'-0490'^^xsd:gYear", "'0000-00:01'^^xsd:gYear", "'--02'^^xsd:gMonth", "'P1D'^^xsd:duration"],
     &["0e0", "-0e0", "1.5e0", "7e0", "'7'^^xsd:double", "'NaN'^^xsd:double", "'-INF'^^xsd:double"],
     &["<x:a>", "<x:a/b>", "<x:a0>"],
     &["''", "'Ab'", "'ba'@en", "'ab'@en-gb", "'a'@de"],

@@ -158,10 +158,15 @@ impl<'a> Einsum<'a> {
         let joining: Vec<_> = needed.iter().filter(|part| !self.is_lonely(part)).collect();
         let choices = match joining[..] {
             [] => {
-                let lonely =
-                    |part: &Component| part.unbound.iter().filter(|&var| goal.needed.contains(var)).collect();
-                let vars: Vec<Var> = lonely(&needed[0]);
-                vars.into_iter().map(|var| Choice::Bind(Step::new(self, goal, var))).collect()
+                // A slice whose held variables the caller binds must reach it with all others fixed. One of
+                // those turns lonely when the operand that shared it leaves it unbound.
+                let unbound = &needed[0].unbound;
+                let vars = if unbound.intersects(&goal.held) {
+                    unbound - &goal.held
+                } else {
+                    unbound & &goal.needed
+                };
+                vars.iter().map(|var| Choice::Bind(Step::new(self, goal, var))).collect()
             }
             [only] if !goal.multiplied => self.joins(goal, only),
             _ => joining.iter().map(|part| Choice::Part(part.items.clone())).collect(),

@@ -55,8 +55,8 @@ impl Executor<'_> {
             (FLOAT, Some(Value::Number(Number::Float(value)))) if value.is_finite() => {
                 self.response.put(&format!("{value:?}"))
             }
-            (FLOAT, Some(Value::Number(number))) if number.to_f64().is_finite() => {
-                self.response.float(number.to_f64())
+            (FLOAT, Some(value)) if let Some(number) = value.to_f64().filter(|number| number.is_finite()) => {
+                self.response.float(number)
             }
             (BOOLEAN, Some(Value::Boolean(value))) => self.response.put(if value { "true" } else { "false" }),
             _ if ty.kind == Kind::Scalar && id > ID => self.text(term),

@@ -24,7 +24,8 @@ use self::warm::TOGETHER;
 use super::plan::{Action, Field, Item, ObjectId, Selection};
 use super::request::GraphQlQuery;
 use crate::base::error::Result;
-use crate::execution::expression::{Number, compare};
+use crate::base::value::{Total, Value};
+use crate::execution::expression::compare;
 use crate::execution::options::QueryOptions;
 use crate::execution::query_terms::Terms;
 use crate::storage::Snapshot;
@@ -220,8 +221,6 @@ impl<'e> Executor<'e> {
 
     fn statistic(&mut self, field: &Field, members: &[Key], count: usize) -> Outcome {
         let operands = self.operands;
-        let number =
-            |&member: &Key| Number::of(operands.terms, member.into()).map(Number::to_f64).ok_or(member);
         match field.action {
             Action::Count if i32::try_from(count).is_ok() => {
                 self.response.put(itoa::Buffer::new().format(count))
@@ -236,19 +235,28 @@ impl<'e> Executor<'e> {
                 };
                 self.leaf(field, members.iter().copied().reduce(better).ok_or(Stop::Null)?, ty)
             }
-            _ => match members.iter().map(number).sum::<Result<f64, Key>>() {
-                Ok(sum) if !sum.is_finite() => {
-                    self.response.fail(field, || "The sum does not fit in a Float.".into())
+            _ => {
+                let mut total = Total::default();
+                for &member in members {
+                    match Value::of(operands.terms, member.into()).filter(|value| value.is_numeric()) {
+                        None => {
+                            return self
+                                .response
+                                .fail(field, || format!("{} is not a number.", operands.describe(member)));
+                        }
+                        number => total.add(number)?,
+                    }
                 }
-                Ok(sum) => self.response.float(if matches!(field.action, Action::Sum) {
-                    sum + 0.0
-                } else {
-                    sum / count as f64
-                }),
-                Err(member) => {
-                    self.response.fail(field, || format!("{} is not a number.", operands.describe(member)))
+                let mean = matches!(field.action, Action::Average)
+                    .then(|| total.mean(count as u64))
+                    .transpose()?
+                    .flatten();
+                let result = mean.as_ref().map_or_else(|| total.value(), |mean| Some(mean.value()));
+                match result.and_then(Value::to_f64).filter(|result| result.is_finite()) {
+                    Some(result) => self.response.float(result),
+                    None => self.response.fail(field, || "The sum does not fit in a Float.".into()),
                 }
-            },
+            }
         }
     }
 }

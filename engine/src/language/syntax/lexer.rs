@@ -1,6 +1,7 @@
 //! The tokens of SPARQL 1.1 (section 19.8), by longest match.
 
 use crate::base::error::{Error, Result, SyntaxError};
+use crate::base::lexical::is_pasted_space;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -88,8 +89,7 @@ enum Service {
 impl<'a> Lexer<'a> {
     /// Reads `text` from the byte offset `at` on.
     pub fn new(text: &'a str, at: usize) -> Self {
-        let mark = if at == 0 && text.starts_with('\u{feff}') { 3 } else { 0 };
-        Self { text, at: at + mark, service: Service::Outside }
+        Self { text, at, service: Service::Outside }
     }
 
     /// The next token. At the end, that is [`Kind::End`] again and again.
@@ -146,6 +146,12 @@ impl<'a> Lexer<'a> {
                 Some(b'#') => {
                     let comment = &bytes[self.at..];
                     self.at += memchr::memchr2(b'\n', b'\r', comment).unwrap_or(comment.len());
+                }
+                Some(0x80..)
+                    if let Some(space) =
+                        self.text[self.at..].chars().next().filter(|&c| is_pasted_space(c)) =>
+                {
+                    self.at += space.len_utf8();
                 }
                 _ => return,
             }

@@ -8,6 +8,7 @@ use oxrdf::NamedNode;
 
 use super::lexer::{Kind, Lexer, Token, code_point};
 use crate::base::error::{Error, Result, SyntaxError};
+use crate::base::lexical::without_dots;
 
 /// How much the declarations of one request may come to. A long base would otherwise multiply short ones.
 const MAX_DECLARED: usize = 16 << 20;
@@ -109,7 +110,12 @@ impl Prologue {
                         && !scheme.contains(['/', '?', '#']);
                     // Resolving leaves an IRI with a proper scheme as it is.
                     let is_resolved = is_absolute && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric());
-                    match self.base.as_ref().filter(|_| !is_resolved).map(|base| base.resolve(&reference)) {
+                    match self
+                        .base
+                        .as_ref()
+                        .filter(|_| !is_resolved)
+                        .map(|base| base.resolve(&without_dots(&reference)))
+                    {
                         Some(Ok(iri)) => iri.into_inner(),
                         _ if is_absolute => reference.into_owned(),
                         Some(Err(flaw)) => {

@@ -4,10 +4,12 @@ use fastrand::Rng;
 
 use super::naive::Graph;
 use super::syntax::*;
+use super::terms::OTHERS;
 
 pub struct Generator {
     pub random: Rng,
     nodes: u8,
+    literals: [Term; 3],
     /// How many in ten elements are triples, so that some queries are plain joins and others hardly any.
     plainness: u8,
     /// The variables in use. Those from `private` on are bound by nothing outside the current EXISTS.
@@ -15,11 +17,28 @@ pub struct Generator {
     private: u8,
 }
 
+fn literal(random: &mut Rng) -> Term {
+    match random.u8(..12) {
+        0 => Term::Float(-random.i32(1..3)),
+        1 => Term::Double(random.i32(1..3)),
+        2 => Term::Exact(random.i128(0..2) * 1_000_000 + 1),
+        3 => Term::integer(i128::from(i64::MAX) + random.i128(0..3)),
+        4 => Term::Boolean(random.bool()),
+        _ => Term::Other(random.u8(..OTHERS.len() as u8)),
+    }
+}
+
 impl Generator {
+    /// Draws from the same terms, for another query.
+    pub fn reseeded(&self, seed: u64) -> Self {
+        Self { nodes: self.nodes, literals: self.literals, ..Self::new(seed) }
+    }
+
     pub fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
         Self {
             nodes: random.u8(3..7),
+            literals: [(); 3].map(|()| literal(&mut random)),
             plainness: random.u8(3..10),
             vars: 0..random.u8(3..7),
             private: 0,
@@ -42,8 +61,8 @@ impl Generator {
 
     fn object(&mut self) -> Term {
         match self.random.u8(..20) {
-            0..3 => Term::Integer(self.random.i64(0..3)),
-            3 => Term::Text(self.random.char('a'..='b')),
+            0..2 => Term::integer(self.random.i128(0..3)),
+            2..4 => self.literals[self.random.usize(..self.literals.len())],
             _ => Term::Iri(self.random.u8(..self.nodes)),
         }
     }
@@ -87,8 +106,8 @@ impl Generator {
         vars
     }
 
-    /// The standard's substitution is ill-defined for a variable that BIND, VALUES, MINUS or a subquery
-    /// uses within EXISTS, so those see only the private variables.
+    /// The standard's substitution is ill-defined for a variable that BIND or VALUES
+    /// assigns within EXISTS, so those see only the private variables.
     fn privately<T>(&mut self, make: impl FnOnce(&mut Self) -> T) -> T {
         let start = std::mem::replace(&mut self.vars.start, self.private);
         let made = make(self);
@@ -118,7 +137,7 @@ impl Generator {
                 if self.one_in(6) { Place::Var(self.var()) } else { Place::Term(self.predicate()) };
             return Element::Triple([self.place(), predicate, self.place()]);
         }
-        match self.random.u8(..if depth == 0 { 8 } else { 20 }) {
+        match self.random.u8(..if depth == 0 { 8 } else { 22 }) {
             0..3 => Element::Path(self.place(), self.path(3), self.place()),
             3..6 => Element::Filter(self.condition(depth, 2)),
             6 => Element::Bind(self.value(depth, 2), self.privately(Self::var)),
@@ -131,13 +150,13 @@ impl Generator {
             }
             8..12 => Element::Optional(self.group(depth - 1)),
             12..15 => Element::Union(self.several(1..4, |this| this.group(depth - 1))),
-            15 => Element::Minus(self.privately(|this| this.group(depth - 1))),
+            15 => Element::Minus(self.group(depth - 1)),
             16..18 => {
                 let name =
                     if self.one_in(3) { Place::Term(self.predicate()) } else { Place::Var(self.var()) };
                 Element::Graph(name, self.group(depth - 1))
             }
-            _ => Element::Select(self.privately(|this| this.select(depth - 1, false))),
+            _ => Element::Select(self.select(depth - 1, false)),
         }
     }
 
@@ -175,7 +194,10 @@ impl Generator {
             0..3 if depth > 0 => {
                 let outer = (self.vars.end, self.private);
                 (self.private, self.vars.end) = (self.vars.end, self.vars.end + 2);
-                let group = self.group(depth - 1);
+                let group = match self.one_in(4) {
+                    true => Group(vec![Element::Select(self.select(depth - 1, false))]),
+                    false => self.group(depth - 1),
+                };
                 (self.vars.end, self.private) = outer;
                 Expression::Exists(group)
             }
@@ -209,6 +231,7 @@ impl Generator {
             plain: self.distinct_vars(1..8),
             aggregates: Vec::new(),
             pattern: self.group(depth),
+            having: None,
             order: Vec::new(),
             slice: None,
         };
@@ -222,11 +245,12 @@ impl Generator {
                 let argument = (function != "COUNT" || self.random.bool()).then(|| self.var());
                 select.aggregates.push(Aggregate { function, distinct: self.one_in(4), argument, name });
             }
+            select.having = select.aggregates.first().map(|first| first.name).filter(|_| self.one_in(4));
             if select.columns().is_empty() {
                 select.plain.push(self.var());
             }
         }
-        if self.one_in(4) {
+        if self.one_in(if outermost { 4 } else { 2 }) {
             select.order = select.columns().into_iter().map(|var| (var, self.random.bool())).collect();
             self.random.shuffle(&mut select.order);
         }

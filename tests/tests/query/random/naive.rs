@@ -8,16 +8,15 @@ use super::syntax::*;
 pub type Solution = BTreeMap<Var, Term>;
 pub type Graph = BTreeSet<[Term; 3]>;
 
-/// Past this many rows in one result, a case is dropped as too slow.
-const MAX_ROWS: usize = 1500;
-
 #[derive(Clone, Copy)]
 pub struct Evaluator<'a> {
     pub active: &'a Graph,
     pub named: &'a BTreeMap<Term, Graph>,
     /// What EXISTS has substituted for variables.
     pub substituted: &'a Solution,
-    pub too_large: &'a Cell<bool>,
+    /// Past this many rows in one result, a case is dropped as too slow.
+    pub most_rows: usize,
+    pub dropped: &'a Cell<bool>,
 }
 
 fn merge(a: &Solution, b: &Solution) -> Option<Solution> {
@@ -25,8 +24,8 @@ fn merge(a: &Solution, b: &Solution) -> Option<Solution> {
     compatible.then(|| a.iter().chain(b).map(|(var, term)| (*var, *term)).collect())
 }
 
-fn join(left: &[Solution], right: &[Solution]) -> Vec<Solution> {
-    left.iter().flat_map(|a| right.iter().filter_map(move |b| merge(a, b))).take(MAX_ROWS + 1).collect()
+fn join(left: &[Solution], right: &[Solution], most: usize) -> Vec<Solution> {
+    left.iter().flat_map(|a| right.iter().filter_map(move |b| merge(a, b))).take(most + 1).collect()
 }
 
 fn distinct<T: Ord + Clone>(mut items: Vec<T>) -> Vec<T> {
@@ -66,7 +65,7 @@ impl Evaluator<'_> {
                         let kept: Vec<_> = merged.filter(|merged| self.passes(inner, merged)).collect();
                         if kept.is_empty() { vec![a] } else { kept }
                     };
-                    left.into_iter().flat_map(extend).take(MAX_ROWS + 1).collect()
+                    left.into_iter().flat_map(extend).take(self.most_rows + 1).collect()
                 }
                 Element::Minus(inner) => {
                     let right = self.group(inner);
@@ -81,10 +80,10 @@ impl Evaluator<'_> {
                     }
                     left
                 }
-                operand => join(&left, &self.operand(operand)),
+                operand => join(&left, &self.operand(operand), self.most_rows),
             };
-            if left.len() > MAX_ROWS || self.too_large.get() {
-                self.too_large.set(true);
+            if left.len() > self.most_rows || self.dropped.get() {
+                self.dropped.set(true);
                 return Vec::new();
             }
         }
@@ -117,6 +116,7 @@ impl Evaluator<'_> {
                     Some(join(
                         &[self.unify(&[*place], &[name])?],
                         &Evaluator { active, ..*self }.group(group),
+                        self.most_rows,
                     ))
                 };
                 self.named.iter().map(|(name, graph)| (*name, graph)).filter_map(within).flatten().collect()
@@ -127,7 +127,7 @@ impl Evaluator<'_> {
                 };
                 rows.iter().map(row).collect()
             }
-            Element::Select(select) => slice(self.unsliced(select), select.slice),
+            Element::Select(select) => self.subquery(select),
             _ => unreachable!("not an operand of a join"),
         }
     }
@@ -193,11 +193,14 @@ impl Evaluator<'_> {
                     select
                         .aggregates
                         .iter()
-                        .filter_map(|each| Some((each.name, aggregate(each, members.clone())?))),
+                        .filter_map(|each| Some((each.name, self.aggregate(each, members.clone())?))),
                 );
                 key
             };
             rows = keys.into_iter().map(finish).collect();
+            let passes =
+                |row: &Solution, var| row.get(&var).and_then(|&value| Term::integer(1).is_less(value));
+            rows.retain(|row| select.having.is_none_or(|var| passes(row, var) == Some(true)));
         }
         for (var, descending) in select.order.iter().rev() {
             rows.sort_by(
@@ -207,13 +210,41 @@ impl Evaluator<'_> {
         if select.distinct { distinct(rows) } else { rows }
     }
 
-    fn truth(&self, expression: &Expression, solution: &Solution) -> Option<bool> {
-        match self.value(expression, solution)? {
-            Term::Iri(_) => None,
-            Term::Integer(value) => Some(value != 0),
-            Term::Boolean(value) => Some(value),
-            Term::Text(_) => Some(true),
+    fn aggregate(&self, aggregate: &Aggregate, members: Vec<&Solution>) -> Option<Term> {
+        let Some(var) = aggregate.argument else {
+            return Some(Term::integer(
+                if aggregate.distinct { distinct(members) } else { members }.len() as i128
+            ));
+        };
+        let values: Vec<_> =
+            members.iter().map(|member| self.substituted.get(&var).or(member.get(&var)).copied()).collect();
+        let values = if aggregate.distinct { distinct(values) } else { values }.into_iter();
+        match aggregate.function {
+            "COUNT" => Some(Term::integer(values.flatten().count() as i128)),
+            "MIN" => values.flatten().min(),
+            "MAX" => values.flatten().max(),
+            _ => values.into_iter().try_fold(Term::Exact(0), |sum, value| self.plus(sum, value?)),
         }
+    }
+
+    /// Arithmetic on durations is tested elsewhere, so a case that has any is dropped.
+    fn plus(&self, a: Term, b: Term) -> Option<Term> {
+        self.dropped.set(self.dropped.get() || a.is_duration() || b.is_duration());
+        a.plus(b)
+    }
+
+    /// EXISTS substitutes only what a subquery projects. What that assigns must agree with the outer row.
+    fn subquery(&self, select: &Select) -> Vec<Solution> {
+        let mut seen = self.substituted.clone();
+        seen.retain(|var, _| select.plain.contains(var));
+        let mut rows = slice(Evaluator { substituted: &seen, ..*self }.unsliced(select), select.slice);
+        rows.retain(|row| merge(row, self.substituted).is_some());
+        rows.iter_mut().for_each(|row| row.retain(|var, _| !self.substituted.contains_key(var)));
+        rows
+    }
+
+    fn truth(&self, expression: &Expression, solution: &Solution) -> Option<bool> {
+        self.value(expression, solution)?.truth()
     }
 
     fn value(&self, expression: &Expression, solution: &Solution) -> Option<Term> {
@@ -233,12 +264,10 @@ impl Evaluator<'_> {
                 if sides.contains(&Some(decisive)) { decisive } else { sides[0].and(sides[1])? }
             }
             Expression::Infix(a, operator, b) => match (value(a)?, *operator, value(b)?) {
-                (a, "=", b) => a == b,
-                (a, "!=", b) => a != b,
-                (Term::Integer(a), "+", Term::Integer(b)) => return Some(Term::Integer(a + b)),
-                (Term::Iri(_), ..) => return None,
-                (a, "<", b) if std::mem::discriminant(&a) == std::mem::discriminant(&b) => a < b,
-                _ => return None,
+                (a, "=", b) => a.equals(b)?,
+                (a, "!=", b) => !a.equals(b)?,
+                (a, "<", b) => a.is_less(b)?,
+                (a, _, b) => return self.plus(a, b),
             },
             Expression::Call(name, arguments) => match *name {
                 "!" => !truth(&arguments[0])?,
@@ -254,23 +283,4 @@ impl Evaluator<'_> {
 pub fn slice<T>(rows: Vec<T>, slice: Option<(usize, usize)>) -> Vec<T> {
     let (offset, limit) = slice.unwrap_or((0, usize::MAX));
     rows.into_iter().skip(offset).take(limit).collect()
-}
-
-fn aggregate(aggregate: &Aggregate, members: Vec<&Solution>) -> Option<Term> {
-    let Some(var) = aggregate.argument else {
-        return Some(
-            Term::Integer(if aggregate.distinct { distinct(members) } else { members }.len() as i64),
-        );
-    };
-    let values: Vec<_> = members.iter().map(|member| member.get(&var).copied()).collect();
-    let values = if aggregate.distinct { distinct(values) } else { values }.into_iter();
-    match aggregate.function {
-        "COUNT" => Some(Term::Integer(values.flatten().count() as i64)),
-        "MIN" => values.flatten().min(),
-        "MAX" => values.flatten().max(),
-        _ => {
-            let integer = |value| if let Some(Term::Integer(value)) = value { Some(value) } else { None };
-            values.map(integer).sum::<Option<i64>>().map(Term::Integer)
-        }
-    }
 }

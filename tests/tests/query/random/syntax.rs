@@ -2,14 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-/// In the order of ORDER BY.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Term {
-    Iri(u8),
-    Integer(i64),
-    Boolean(bool),
-    Text(char),
-}
+pub use super::terms::Term;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Var(pub u8);
@@ -73,6 +66,8 @@ pub struct Select {
     pub plain: Vec<Var>,
     pub aggregates: Vec<Aggregate>,
     pub pattern: Group,
+    /// A column that must be greater than 1.
+    pub having: Option<Var>,
     /// Empty, or every column with whether it descends, so that only equal rows tie.
     pub order: Vec<(Var, bool)>,
     /// The offset and limit.
@@ -87,18 +82,6 @@ impl Select {
 
 pub fn spaced<T: Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
-}
-
-/// As TSV writes it.
-impl Display for Term {
-    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        match self {
-            Self::Iri(number) => write!(f, "<x:{number}>"),
-            Self::Integer(value) => write!(f, "{value}"),
-            Self::Boolean(value) => write!(f, "{value}"),
-            Self::Text(letter) => write!(f, "\"{letter}\""),
-        }
-    }
 }
 
 impl Display for Var {
@@ -181,6 +164,7 @@ impl Select {
         if !self.aggregates.is_empty() && !self.plain.is_empty() {
             text += &format!(" GROUP BY {}", spaced(&self.plain, " "));
         }
+        text.extend(self.having.map(|var| format!(" HAVING (1 < {var})")));
         if !self.order.is_empty() {
             let key = |&(var, descending): &(Var, bool)| {
                 if descending { format!("DESC({var})") } else { var.to_string() }

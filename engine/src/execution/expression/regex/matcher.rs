@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 
 use regex_automata::util::primitives::NonMaxUsize;
 use regex_automata::{Input, meta};
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Class, Hir, HirKind};
 use thread_local::ThreadLocal;
 
 use super::stepwise::Stepwise;
@@ -19,9 +19,8 @@ use crate::base::error::Result;
 /// The bytes of automaton times the bytes of text that are searched between two looks at the budget.
 const STRIDE: usize = 1 << 30;
 const MOST_BYTES: usize = 10 << 20;
-/// Reading a pattern cannot be interrupted either, and a Unicode class becomes hundreds of ranges.
-const LONGEST: usize = 256 << 10;
-const MOST_CLASSES: usize = 1000;
+/// About the ranges of characters that fit in those bytes. It takes long to find out that more do not.
+const MOST_RANGES: usize = 50_000;
 
 pub(super) struct Matcher {
     hir: Hir,
@@ -39,30 +38,34 @@ pub(super) fn span(slots: &Slots, group: usize) -> Option<Range<usize>> {
     Some(slots.get(2 * group).copied()??.get()..slots[2 * group + 1]?.get())
 }
 
+/// The ranges of characters in a pattern once its repetitions are written out.
+fn ranges(hir: &Hir) -> usize {
+    let inner = hir.kind().subs().iter().map(ranges).fold(0, usize::saturating_add);
+    match hir.kind() {
+        HirKind::Class(Class::Unicode(class)) => class.ranges().len(),
+        HirKind::Literal(literal) => literal.0.len().div_ceil(8),
+        HirKind::Repetition(repetition) => {
+            inner.saturating_mul(repetition.max.unwrap_or(repetition.min).max(1) as usize)
+        }
+        _ => inner,
+    }
+}
+
 impl Matcher {
-    /// `None` if the pattern is invalid. The error says which limit it is past.
-    pub fn new(pattern: &str, any_case: bool, multi_line: bool) -> Result<Option<Self>, String> {
-        if pattern.len() > LONGEST {
-            return Err(format!("is longer than the limit of {LONGEST} bytes"));
-        } else if pattern.split('\\').filter(|rest| rest.starts_with(['p', 'P', 'w', 'W'])).count()
-            > MOST_CLASSES
-        {
-            return Err(format!("has more than the limit of {MOST_CLASSES} Unicode classes"));
-        }
-        let mut parser = regex_syntax::ParserBuilder::new();
-        let Ok(hir) = parser.case_insensitive(any_case).multi_line(multi_line).build().parse(pattern) else {
-            return Ok(None);
-        };
-        let too_large = || format!("compiles to more than the limit of {MOST_BYTES} bytes");
+    /// `None` if the automaton would be too large.
+    pub fn new(hir: &Hir) -> Option<Self> {
+        let ranges = Some(ranges(hir)).filter(|&ranges| ranges <= MOST_RANGES)?;
         let config = meta::Config::new().nfa_size_limit(Some(MOST_BYTES)).hybrid_cache_capacity(2 << 20);
-        let compiled =
-            meta::Builder::new().configure(config).build_from_hir(&hir).map_err(|_| too_large())?;
+        let compiled = meta::Builder::new().configure(config).build_from_hir(hir).ok()?;
         // Each state of the automaton may have to remember each group.
-        let size = compiled.memory_usage() * (1 + compiled.captures_len() / 2) + pattern.len() + 1;
-        if size > 8 * MOST_BYTES {
-            return Err(too_large());
-        }
-        Ok(Some(Self { hir, compiled, size, stepwise: OnceLock::new(), scratch: Box::default() }))
+        let size = compiled.memory_usage() * (1 + compiled.captures_len() / 2) + ranges + 1;
+        (size <= 8 * MOST_BYTES).then(|| Self {
+            hir: hir.clone(),
+            compiled,
+            size,
+            stepwise: OnceLock::new(),
+            scratch: Box::default(),
+        })
     }
 
     /// About the memory that it takes.
@@ -120,6 +123,7 @@ impl Matcher {
 
 #[cfg(test)]
 mod tests {
+    use super::super::backtracker::Backtracker;
     use super::*;
 
     fn pattern(random: &mut fastrand::Rng, depth: u8) -> String {
@@ -136,12 +140,25 @@ mod tests {
         }
     }
 
+    fn has_empty_loop(hir: &Hir) -> bool {
+        matches!(hir.kind(), HirKind::Repetition(inner) if inner.sub.properties().minimum_len() == Some(0))
+            || hir.kind().subs().iter().any(has_empty_loop)
+    }
+
     #[test]
-    fn both_ways_find_the_same() {
+    fn all_ways_find_the_same() {
         let (mut random, budget) = (fastrand::Rng::with_seed(1), Budget::default());
         for _ in 0..300 {
             let pattern = pattern(&mut random, 3);
-            let mut matcher = Matcher::new(&pattern, random.bool(), random.bool()).unwrap().unwrap();
+            let mut parser = regex_syntax::ParserBuilder::new();
+            let hir = parser
+                .case_insensitive(random.bool())
+                .multi_line(random.bool())
+                .build()
+                .parse(&pattern)
+                .unwrap();
+            let (mut matcher, backtracker) =
+                (Matcher::new(&hir).unwrap(), Backtracker::new(&hir, &[], false));
             for _ in 0..10 {
                 let text: String =
                     (0..random.u8(..8)).map(|_| random.choice(['a', 'B', 'é', '\n']).unwrap()).collect();
@@ -153,6 +170,16 @@ mod tests {
                     (matcher.is_match(&text, &budget).unwrap(), found.then_some(slots))
                 });
                 assert_eq!(quick, stepwise, "{pattern} in {text:?} from {from}");
+                // Engines differ on what a loop does after an empty round, and so agree only on where a match starts.
+                let mut slots = vec![None; 2 * backtracker.groups()];
+                let found = backtracker.find(&text, from, &mut slots, &budget).unwrap().then_some(slots);
+                let shown = if has_empty_loop(&hir) { 1 } else { usize::MAX };
+                let [found, quick] =
+                    [found, quick.1].map(|slots| slots.map(|slots| slots[..shown.min(slots.len())].to_vec()));
+                assert!(
+                    found == quick || text.ends_with('\n'),
+                    "{pattern} in {text:?} from {from}: {found:?}"
+                );
             }
         }
     }

@@ -1,15 +1,27 @@
-//! XPath's regular expressions: their dialect, their flags and `fn:replace`. A [`Matcher`] runs them.
+//! XPath's regular expressions: their flags and `fn:replace`.
+//!
+//! `dialect` rewrites a pattern. A [`Matcher`] runs it in linear time if it can, and otherwise a [`Backtracker`].
+
+mod backtracker;
+mod dialect;
+mod matcher;
+mod stepwise;
 
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 
+use self::backtracker::Backtracker;
+use self::dialect::{Flaw, Translation, translate};
+use self::matcher::{Matcher, Slots, span};
 use super::Environment;
-use super::matcher::{Matcher, span};
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 
+/// Reading a pattern cannot be interrupted, and a Unicode class becomes hundreds of ranges.
+const LONGEST: usize = 256 << 10;
+const MOST_CLASSES: usize = 1000;
 /// How many computed patterns one call keeps compiled, and in how many bytes.
 const CACHED: usize = 64;
 const CACHED_BYTES: usize = 4 << 20;
@@ -68,9 +80,15 @@ impl Cache {
 }
 
 pub(crate) struct Regex {
-    matcher: Matcher,
+    engine: Engine,
     /// The flag `q`, which also makes the replacement literal.
     quoted: bool,
+}
+
+enum Engine {
+    /// Under the flag `m`, the automaton sees a line after a final line feed. The backtracker then has the last word.
+    Linear(Box<Matcher>, Option<Backtracker>),
+    Backtracking(Backtracker),
 }
 
 impl Regex {
@@ -79,27 +97,82 @@ impl Regex {
         if !flags.chars().all(|flag| "smixq".contains(flag)) {
             return Ok(None);
         }
-        let quoted = flags.contains('q');
-        let refuse =
-            |why| format!("the regular expression {:?} {why}", &pattern[..pattern.floor_char_boundary(80)]);
-        let translated = match quoted {
-            true => regex_syntax::escape(pattern),
-            false => {
-                translate(pattern, flags).map_err(|what| Error::Invalid(refuse(format!("uses {what}"))))?
-            }
+        let refuse = |why: &str| {
+            format!("the regular expression {:?} {why}", &pattern[..pattern.floor_char_boundary(80)])
         };
-        let matcher = Matcher::new(&translated, flags.contains('i'), flags.contains('m'));
-        Ok(matcher.map_err(|why| Error::Limit(refuse(why)))?.map(|matcher| Self { matcher, quoted }))
+        let [quoted, any_case, multi_line] = ['q', 'i', 'm'].map(|flag| flags.contains(flag));
+        let classes =
+            pattern.split('\\').skip(1).filter(|rest| rest.starts_with(['p', 'P', 'w', 'W'])).count();
+        if pattern.len() > LONGEST {
+            return Err(Error::Limit(refuse(&format!("is longer than the limit of {LONGEST} bytes"))));
+        } else if classes > MOST_CLASSES && !quoted {
+            return Err(Error::Limit(refuse(&format!(
+                "has more than the limit of {MOST_CLASSES} Unicode classes"
+            ))));
+        }
+        let escaped = || Ok(Translation { text: regex_syntax::escape(pattern), references: Vec::new() });
+        let Translation { text, references } =
+            match if quoted { escaped() } else { translate(pattern, flags) } {
+                Ok(translation) => translation,
+                Err(Flaw::Invalid) => return Ok(None),
+                Err(Flaw::LookAround) => {
+                    return Err(Error::Invalid(refuse("uses look-around, which SPARQL does not have")));
+                }
+            };
+        let mut parser = regex_syntax::ParserBuilder::new();
+        let Ok(hir) = parser.case_insensitive(any_case).multi_line(multi_line).build().parse(&text) else {
+            return Ok(None);
+        };
+        let backtracker = || Backtracker::new(&hir, &references, any_case);
+        let engine = match references.is_empty().then(|| Matcher::new(&hir)).flatten() {
+            Some(matcher) => Engine::Linear(
+                Box::new(matcher),
+                hir.properties().look_set().contains_anchor_line().then(backtracker),
+            ),
+            None => Engine::Backtracking(backtracker()),
+        };
+        Ok(Some(Self { engine, quoted }))
     }
 
     /// About the memory that it takes.
     pub fn bytes(&self) -> usize {
-        self.matcher.bytes()
+        match &self.engine {
+            Engine::Linear(matcher, exact) => matcher.bytes() + exact.as_ref().map_or(0, Backtracker::bytes),
+            Engine::Backtracking(backtracker) => backtracker.bytes(),
+        }
+    }
+
+    fn groups(&self) -> usize {
+        match &self.engine {
+            Engine::Linear(matcher, _) => matcher.groups(),
+            Engine::Backtracking(backtracker) => backtracker.groups(),
+        }
     }
 
     #[inline]
     pub fn is_match(&self, text: &str, budget: &Budget) -> Result<bool> {
-        self.matcher.is_match(text, budget)
+        match &self.engine {
+            Engine::Linear(matcher, exact) if exact.is_none() || !text.ends_with('\n') => {
+                matcher.is_match(text, budget)
+            }
+            _ => self.find(text, 0, &mut [None; 2], budget),
+        }
+    }
+
+    fn find(&self, text: &str, from: usize, slots: &mut Slots, budget: &Budget) -> Result<bool> {
+        match &self.engine {
+            Engine::Linear(matcher, exact) => {
+                let found = matcher.find(text, from, slots, budget)?;
+                match (
+                    exact,
+                    span(slots, 0).filter(|span| found && span.end == text.len() && text.ends_with('\n')),
+                ) {
+                    (Some(exact), Some(span)) => exact.find(text, span.start, slots, budget),
+                    _ => Ok(found),
+                }
+            }
+            Engine::Backtracking(backtracker) => backtracker.find(text, from, slots, budget),
+        }
     }
 
     /// Gives the pieces of `fn:replace` to `emit`. False for a type error.
@@ -110,21 +183,19 @@ impl Regex {
         budget: &Budget,
         mut emit: impl FnMut(&str) -> Result<()>,
     ) -> Result<bool> {
-        if self.is_match("", budget)? {
-            return Ok(false);
-        }
         let is_literal = self.quoted || !replacement.contains(['$', '\\']);
-        let groups = if is_literal { 1 } else { self.matcher.groups() };
+        let groups = if is_literal { 1 } else { self.groups() };
         let template =
             if is_literal { Some(vec![Piece::Text(replacement)]) } else { template(replacement, groups) };
         let Some(template) = template else { return Ok(false) };
         let (mut slots, mut end, mut from) = (vec![None; 2 * groups], 0, 0);
         while from <= text.len()
-            && self.matcher.find(text, from, &mut slots, budget)?
+            && self.find(text, from, &mut slots, budget)?
             && let Some(found) = span(&slots, 0)
         {
             emit(&text[end..found.start])?;
-            for piece in &template {
+            // As in Jena and Oxigraph, nothing is replaced again right where a match has ended.
+            for piece in template.iter().filter(|_| from == 0 || found.end > end) {
                 emit(match *piece {
                     Piece::Text(text) => text,
                     Piece::Group(group) => span(&slots, group).map_or("", |group| &text[group]),
@@ -164,56 +235,4 @@ fn template(mut rest: &str, groups: usize) -> Option<Vec<Piece<'_>>> {
     }
     pieces.push(Piece::Text(rest));
     Some(pieces)
-}
-
-/// Rewrites what the two dialects spell differently, or names what has no counterpart.
-fn translate(pattern: &str, flags: &str) -> Result<String, &'static str> {
-    let (mut out, mut classes) = (String::with_capacity(pattern.len()), 0);
-    let (mut chars, mut after_set) = (pattern.chars(), false);
-    let is_set = |text: &str| {
-        text.strip_prefix('\\').is_some_and(|rest| rest.starts_with(|c| "dDwWsSiIcC".contains(c)))
-    };
-    while let Some(c) = chars.next() {
-        let rest = chars.as_str();
-        let follows_set =
-            std::mem::replace(&mut after_set, is_set(&pattern[pattern.len() - rest.len() - c.len_utf8()..]));
-        match c {
-            '\\' => match chars.next() {
-                Some('1'..='9') => return Err("a back-reference, which is not supported"),
-                Some('p' | 'P') if rest[1..].starts_with("{Is") => {
-                    return Err("a Unicode block, which is not supported; name a script or a range");
-                }
-                Some('s') => out.push_str(r"[ \t\n\r]"),
-                Some('S') => out.push_str(r"[^ \t\n\r]"),
-                Some('i') => out.push_str(r"[\p{L}_:]"),
-                Some('I') => out.push_str(r"[^\p{L}_:]"),
-                Some('c') => out.push_str(r"[\w.:\-\xB7]"),
-                Some('C') => out.push_str(r"[^\w.:\-\xB7]"),
-                Some(literal @ ('<' | '>')) => out.push(literal),
-                escaped => out.extend(['\\'].into_iter().chain(escaped)),
-            },
-            '(' if classes == 0 && ["?=", "?!", "?<=", "?<!"].iter().any(|look| rest.starts_with(look)) => {
-                return Err("look-around, which SPARQL does not have");
-            }
-            ' ' | '\t' | '\n' | '\r' if classes == 0 && flags.contains('x') => {}
-            '.' if classes == 0 => out.push_str(if flags.contains('s') { "(?s:.)" } else { r"[^\n\r]" }),
-            '-' if classes > 0 && rest.starts_with('[') => {
-                chars.next();
-                classes += 1;
-                out.push_str("--[");
-            }
-            // Beside a set, as in `[\w-.]`, a hyphen makes no range. Two would be a difference.
-            '-' if classes > 0
-                && (follows_set || is_set(rest) || out.ends_with('-') && !out.ends_with(r"\-")) =>
-            {
-                out.push_str(r"\-")
-            }
-            '[' | '&' | '~' if classes > 0 => out.extend(['\\', c]),
-            _ => {
-                classes += i32::from(c == '[') - i32::from(c == ']' && classes > 0);
-                out.push(c);
-            }
-        }
-    }
-    Ok(out)
 }

@@ -14,6 +14,18 @@ use crate::language::algebra::{Aggregate, AggregateFunction, Group, OrderKey, Pa
 
 pub(super) const NOT_GROUPED: &str = "is neither in GROUP BY nor inside an aggregate";
 
+/// Moves the condition of HAVING behind the columns, which are the steps from `assignments` on, if it reads one. The
+/// standard would have it find them unbound, which no author means.
+fn postpone_having(steps: &mut [Step], assignments: usize) {
+    let Some(at) = steps[..assignments].iter().rposition(|step| matches!(step, Step::Filter(_))) else {
+        return;
+    };
+    let read = steps[at].variables().mentioned;
+    if steps[assignments..].iter().any(|step| step.variables().possible.intersects(&read)) {
+        steps[at..].rotate_left(1);
+    }
+}
+
 impl Lowering<'_, '_> {
     pub(super) fn select(&mut self, mut tree: Tree) -> Result<Select> {
         let (mut offset, mut limit, mut distinct, mut order) = (0, None, false, Vec::new());
@@ -43,8 +55,22 @@ impl Lowering<'_, '_> {
         }
         columns.reverse();
         let mut steps = self.steps(tree)?;
+        let (has_having, assignments) = (self.has_having(&columns), steps.len());
         let projection = self.project(columns, &mut steps)?;
+        if has_having {
+            postpone_having(&mut steps, assignments);
+        }
         Ok(Select { pattern: self.sequence(steps), order, projection, distinct, offset, limit })
+    }
+
+    /// Whether a HAVING follows these columns. The tree does not tell one from a FILTER.
+    fn has_having(&self, columns: &[(Variable, Option<ExpressionTree>)]) -> bool {
+        let assigned = columns.iter().filter(|(_, value)| value.is_some());
+        let Some(name) = assigned.filter_map(|(variable, _)| token_of(variable.as_str())).next_back() else {
+            return false;
+        };
+        let clauses = self.source.outermost(name + 2..self.source.end()).map(|at| self.source[at]);
+        clauses.take_while(|token| !token.is("}")).any(|token| token.is("HAVING"))
     }
 
     fn order_key(&mut self, key: OrderExpression) -> Result<OrderKey> {
