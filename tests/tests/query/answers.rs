@@ -102,7 +102,7 @@ fn years_compare_and_durations_compute() {
         '1066Z'^^xsd:gYear = '1066+00:00'^^xsd:gYear => true
         '1066Z'^^xsd:gYear = '1066'^^xsd:gYear =>
         '1066-09'^^xsd:gYearMonth >= '1066-10'^^xsd:gYearMonth => false
-        '--10-14'^^xsd:gMonthDay < '--12-25'^^xsd:gMonthDay => true
+        '--02-29'^^xsd:gMonthDay < '--12-25'^^xsd:gMonthDay => true
         '1066'^^xsd:gYear < '1067-01'^^xsd:gYearMonth =>
         MONTH('--10-14'^^xsd:gMonthDay) + DAY('---05'^^xsd:gDay) => 15
         'P2Y'^^xsd:yearMonthDuration - 'P24M'^^xsd:yearMonthDuration => 'P0M'^^xsd:yearMonthDuration

@@ -51,7 +51,10 @@ impl Moment {
             "time" => Self::Time(text.parse().ok()?),
             "gYearMonth" => Self::YearMonth(text.parse().ok()?),
             "gYear" => Self::Year(text.parse().ok()?),
-            "gMonthDay" => Self::MonthDay(text.parse().ok()?),
+            // The library would refuse 29 February, so this is read as a day of a leap year.
+            "gMonthDay" => {
+                Self::MonthDay(format!("1972-{}", text.strip_prefix("--")?).parse::<Date>().ok()?.into())
+            }
             "gMonth" => Self::Month(text.parse().ok()?),
             "gDay" => Self::Day(text.parse().ok()?),
             _ => return None,

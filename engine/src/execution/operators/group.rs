@@ -60,7 +60,7 @@ enum State {
 impl<'a> GroupPlan<'a> {
     pub fn new(scope: &Scope<'a>, group: &'a Group) -> Result<Self> {
         use AggregateFunction::{Count, Max, Min, Sample};
-        let (scope, variables) = (&scope.seeing(&VarSet::new()), group.pattern.variables());
+        let variables = group.pattern.variables();
         let keys: VarSet = group.keys.iter().copied().collect();
         let mut needed = keys.clone();
         let (mut arguments, mut mode, mut deterministic) = (Vec::new(), Mode::Set, true);
@@ -79,7 +79,7 @@ impl<'a> GroupPlan<'a> {
                 }
                 Some(Expression::Var(var)) => Argument::Vars(vec![*var]),
                 Some(expression) => {
-                    needed |= &(&expression.mentioned() | &scope.parameters);
+                    needed |= &(&expression.mentioned() | &scope.pinned);
                     deterministic &= expression.is_deterministic();
                     Argument::Value(Box::new(Computation::new(scope, expression)?))
                 }
@@ -163,15 +163,15 @@ impl<'a> GroupPlan<'a> {
         self.context.is_cramped(&mut partial.memory, bytes)
     }
 
-    fn run_input(&self, add: &Receiver) -> Flow {
+    fn run_input(&self, outer: &Batch, add: &Receiver) -> Flow {
         let spelled = |batch| spell_out(self.context, batch, Out::new(add));
-        self.input.run(Out::new(if self.deterministic { add } else { &spelled }))
+        self.input.run_for(outer, Out::new(if self.deterministic { add } else { &spelled }))
     }
 
     /// The groups and their memory, or `None` if they do not fit.
-    fn by_hashing(&self) -> Flow<Option<(Batch, Reservation<'a>)>> {
+    fn by_hashing(&self, outer: &Batch) -> Flow<Option<(Batch, Reservation<'a>)>> {
         let (idle, cramped) = (Mutex::new(Vec::new()), AtomicBool::new(false));
-        let flow = self.run_input(&|batch| {
+        let flow = self.run_input(outer, &|batch| {
             let (read, taken) = (self.read(&batch)?, idle.lock().pop());
             let mut partial = taken.unwrap_or_else(|| self.partial());
             match self.add(&mut partial, &batch, read) {
@@ -200,13 +200,13 @@ impl<'a> GroupPlan<'a> {
         }
     }
 
-    fn by_sorting(&self, out: Out) -> Flow {
+    fn by_sorting(&self, outer: &Batch, out: Out) -> Flow {
         let widths = self.partial().states.into_iter().map(|state| match state {
             State::Running(_) => None,
             State::Distinct(seen) => Some(seen.into_columns().len() - 1),
         });
         let groups = Mutex::new(SortedGroups::new(self.context, self.group, widths.collect())?);
-        self.run_input(&|batch| {
+        self.run_input(outer, &|batch| {
             let read = self.read(&batch)?;
             Ok(groups.lock().add(&batch, &read)?)
         })?;
@@ -275,8 +275,8 @@ impl Partial<'_> {
 }
 
 impl Source for GroupPlan<'_> {
-    fn run(&self, out: Out) -> Flow {
-        let Some((groups, _memory)) = self.by_hashing()? else { return self.by_sorting(out) };
+    fn run_for(&self, outer: &Batch, out: Out) -> Flow {
+        let Some((groups, _memory)) = self.by_hashing(outer)? else { return self.by_sorting(outer, out) };
         self.groups.add(groups.len());
         self.context.drive_ranges(groups.len(), self.context.batch_size, |rows| out.send(groups.slice(rows)))
     }

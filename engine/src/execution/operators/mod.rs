@@ -5,6 +5,7 @@
 //! then bound.
 
 mod compute;
+mod correlated;
 mod distinct;
 mod external_sort;
 mod graphs;
@@ -23,6 +24,7 @@ mod table;
 mod table_operand;
 
 pub(crate) use self::compute::{Bind, Filter};
+pub(crate) use self::correlated::Correlated;
 pub(crate) use self::distinct::Distinct;
 pub(crate) use self::graphs::EachGraph;
 pub(crate) use self::group::GroupPlan;

@@ -11,9 +11,14 @@ use crate::execution::explanation::{Report, Trace};
 use crate::execution::join::{Einsum, Estimate, Operand, Request};
 use crate::language::algebra::{Expression, Pattern};
 
-/// Solutions that do not depend on any from outside.
+/// Solutions that are not joined with any from outside.
 pub(crate) trait Source: Send + Sync {
-    fn run(&self, out: Out) -> Flow;
+    /// `outer` is one row, with the values that EXISTS substitutes.
+    fn run_for(&self, outer: &Batch, out: Out) -> Flow;
+
+    fn run(&self, out: Out) -> Flow {
+        self.run_for(&Batch::new(1), out)
+    }
 
     fn trace(&self, report: &mut Report) -> Vec<Trace>;
 }
@@ -128,7 +133,7 @@ pub(crate) struct Purpose {
 pub(crate) type Planner =
     for<'a> fn(&Scope<'a>, &'a Pattern, Option<&'a Expression>, &Purpose, bool) -> Result<Plan<'a>>;
 
-/// A pattern that is evaluated on its own.
+/// A pattern that is evaluated on its own, but for the pinned variables of its scope.
 pub(crate) struct Closed<'a> {
     plan: Plan<'a>,
     scope: Scope<'a>,
@@ -136,15 +141,16 @@ pub(crate) struct Closed<'a> {
 
 impl<'a> Closed<'a> {
     pub fn new(scope: &Scope<'a>, pattern: &'a Pattern, needed: VarSet, mode: Mode) -> Result<Self> {
-        let scope = scope.seeing(&VarSet::new());
-        let purpose = Purpose { bound: scope.parameters.clone(), needed, mode };
+        let (scope, purpose) = (scope.clone(), Purpose { bound: scope.pinned.clone(), needed, mode });
         Ok(Self { plan: (scope.setting.planner)(&scope, pattern, None, &purpose, true)?, scope })
     }
 }
 
 impl Source for Closed<'_> {
-    fn run(&self, out: Out) -> Flow {
-        self.plan.run(self.scope.setting.parameters.clone(), out)
+    fn run_for(&self, outer: &Batch, out: Out) -> Flow {
+        let mut row = self.scope.setting.parameters.clone();
+        outer.columns().for_each(|(var, ids)| row.set(var, ids.into()));
+        self.plan.run(row, out)
     }
 
     fn trace(&self, report: &mut Report) -> Vec<Trace> {
@@ -153,8 +159,8 @@ impl Source for Closed<'_> {
 }
 
 impl Source for Vec<Box<dyn Source + '_>> {
-    fn run(&self, out: Out) -> Flow {
-        self.iter().try_for_each(|source| source.run(out))
+    fn run_for(&self, outer: &Batch, out: Out) -> Flow {
+        self.iter().try_for_each(|source| source.run_for(outer, out))
     }
 
     fn trace(&self, report: &mut Report) -> Vec<Trace> {

@@ -28,14 +28,13 @@ pub(crate) struct SelectPlan<'a> {
 impl<'a> SelectPlan<'a> {
     /// The receiver reads the `wanted` variables, and counts solutions if `mode` says so.
     pub fn new(scope: &Scope<'a>, select: &'a Select, wanted: &VarSet, mode: Mode) -> Result<Self> {
-        let scope = &scope.seeing(&VarSet::new());
         let (projected, windowed) =
             (select.projection.iter().copied().collect(), select.offset > 0 || select.limit.is_some());
         let output = wanted & &projected;
         let distinct = select.distinct && (windowed || mode == Mode::Bag);
         let mut needed = if distinct || !select.order.is_empty() { projected } else { output.clone() };
         let unique = distinct && has_distinct_rows(&select.pattern, &needed);
-        select.order.iter().for_each(|key| needed |= &(&key.expression.mentioned() | &scope.parameters));
+        select.order.iter().for_each(|key| needed |= &(&key.expression.mentioned() | &scope.pinned));
         let mode = if select.distinct || mode == Mode::Set && !windowed { Mode::Set } else { Mode::Bag };
         let sort = (!select.order.is_empty()).then(|| Sort::new(scope, select)).transpose()?;
         let (input, distinct) =
@@ -77,7 +76,7 @@ impl Window {
 }
 
 impl Source for SelectPlan<'_> {
-    fn run(&self, out: Out) -> Flow {
+    fn run_for(&self, outer: &Batch, out: Out) -> Flow {
         let Select { projection, offset, limit, .. } = self.select;
         let window = Mutex::new(Window { skip: *offset, room: limit.unwrap_or(u64::MAX) });
         // Tells the receiver's having enough from the window's being full.
@@ -111,8 +110,12 @@ impl Source for SelectPlan<'_> {
         let demand = limit.map(|limit| limit.saturating_add(*offset));
         let flow = match &self.sort {
             _ if *limit == Some(0) => Ok(()),
-            Some(sort) => sort.run(&self.input, out.inside(&different), out.inside(&repeating)),
-            None => self.input.run(out.inside(&repeating).taking(demand)),
+            Some(sort) => sort.run(
+                &|out| self.input.run_for(outer, out),
+                out.inside(&different),
+                out.inside(&repeating),
+            ),
+            None => self.input.run_for(outer, out.inside(&repeating).taking(demand)),
         };
         let late = &mut |columns, len| send(Batch::of(projection.iter().copied(), columns, len));
         let flow = flow.and_then(|()| distinct.map_or(Ok(()), |distinct| distinct.into_inner().finish(late)));

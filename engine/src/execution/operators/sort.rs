@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use parking_lot::{Mutex, RwLock};
 use rayon::slice::ParallelSliceMut;
 
+use super::Scope;
 use super::compute::{Computation, scratch};
 use super::external_sort::{ExternalSort, Layout};
-use super::{Scope, Source};
 use crate::base::budget::Reservation;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
@@ -44,7 +44,7 @@ impl<'a> Sort<'a> {
 
     /// Sends the projected rows of `input` in order, from one thread. If they had to be sorted on disk, they go to
     /// `spilled` instead, which is left to apply DISTINCT.
-    pub fn run(&self, input: &dyn Source, out: Out, spilled: Out) -> Flow {
+    pub fn run(&self, input: &dyn Fn(Out) -> Flow, out: Out, spilled: Out) -> Flow {
         let memory = self.context.budget.reservation();
         let kept = Mutex::new(Kept { rows: Batch::default(), memory, narrowed: self.wanted, on_disk: None });
         // The first keys of the last row that is wanted so far.
@@ -80,7 +80,7 @@ impl<'a> Sort<'a> {
             }
             Ok(())
         };
-        input.run(Out::new(&add))?;
+        input(Out::new(&add))?;
         let mut kept = kept.into_inner();
         if kept.on_disk.is_none() {
             let is_worth_narrowing = kept.rows.len() / 2 > self.wanted && !self.select.distinct;

@@ -11,8 +11,8 @@ use crate::execution::dataflow::{Meter, Mode};
 use crate::execution::dataset::nothing;
 use crate::execution::join::{Einsum, Item, Operand, Order, Slice};
 use crate::execution::operators::{
-    ApiOperand, Bind, Closed, EachGraph, Filter, GroupPlan, LeftJoin, Link, Minus, Plan, Purpose, Scope,
-    SelectPlan, ServiceOperand, Source, Stage, Subplan, TableOperand, Union,
+    ApiOperand, Bind, Closed, Correlated, EachGraph, Filter, GroupPlan, LeftJoin, Link, Minus, Plan, Purpose,
+    Scope, SelectPlan, ServiceOperand, Source, Stage, Subplan, TableOperand, Union,
 };
 use crate::execution::path::{self, Closure, End};
 use crate::execution::remote::ApiPlan;
@@ -34,7 +34,7 @@ pub(crate) fn plan<'a>(
         let (reads, first) = (draft.variables.mentioned.clone(), &draft.entries[0]);
         let per_solution =
             first.is_fixed() || api_plan == ApiPlan::Vanilla && first.remote_inputs().is_some();
-        let streams = once && index == 0 && scope.parameters.is_empty();
+        let streams = once && index == 0 && scope.pinned.is_empty();
         if let Some(stage) = stage(draft, &live, mode, streams)? {
             let keep = live.clone();
             live |= &reads;
@@ -192,20 +192,49 @@ fn operand<'a>(
                 && select.limit.is_none()
                 && pattern.is_deterministic() =>
         {
-            let inner = Subplan::new(&scope.seeing(&provides), &select.pattern, None);
+            let inner = Subplan::new(&scope.seeing(&substituted(scope, pattern)), &select.pattern, None);
             Item::source(Union::new(vec![inner], &reads, &provides), reads, provides)
+        }
+        _ if let passed = substituted(scope, pattern)
+            && !passed.is_empty() =>
+        {
+            let source = source(&scope.seeing(&passed), pattern, &provides, mode)?;
+            let reads = &provides | &passed;
+            Item::source(
+                Correlated { context: scope.context(), source, passed, provides: provides.clone() },
+                reads,
+                provides,
+            )
         }
         _ => {
             let ordered = matches!(pattern, Pattern::Select(select) if !select.order.is_empty());
             let table = TableOperand::lazy(
                 scope.context(),
                 provides.iter().collect(),
-                source(scope, pattern, &provides, mode)?,
+                source(&scope.seeing(&VarSet::new()), pattern, &provides, mode)?,
                 ordered,
             );
             Item::source(table, provides.clone(), provides)
         }
     })
+}
+
+/// The variables of a pattern for which EXISTS substitutes the outer row's values.
+///
+/// A subquery hides those that it does not select. Those that its columns assign are compared afterwards.
+fn substituted(scope: &Scope, pattern: &Pattern) -> VarSet {
+    let mut vars = &scope.pinned - &scope.parameters;
+    if !vars.is_empty() {
+        vars = &vars & &pattern.variables().mentioned;
+    }
+    match pattern {
+        Pattern::Select(select) if let Pattern::Sequence(steps) = &select.pattern => {
+            let assigned =
+                steps.iter().filter_map(|step| if let Step::Bind(var, _) = step { Some(*var) } else { None });
+            &vars - &assigned.collect()
+        }
+        _ => vars,
+    }
 }
 
 fn source<'a>(
@@ -218,7 +247,10 @@ fn source<'a>(
         Pattern::Select(select) => Box::new(SelectPlan::new(scope, select, needed, mode)?),
         Pattern::Group(group) => Box::new(GroupPlan::new(scope, group)?),
         Pattern::Union(branches) => {
-            let branch = |branch| source(scope, branch, needed, mode);
+            let branch = |branch: &'a Pattern| {
+                Closed::new(scope, branch, needed.clone(), mode)
+                    .map(|closed| Box::new(closed) as Box<dyn Source>)
+            };
             Box::new(branches.iter().map(branch).collect::<Result<Vec<_>>>()?)
         }
         _ => Box::new(Closed::new(scope, pattern, needed.clone(), mode)?),
