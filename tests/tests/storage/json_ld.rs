@@ -44,6 +44,12 @@ fn undefined_keys_are_ignored_with_a_warning_in_every_mode() {
 }
 
 #[test]
+fn any_text_can_label_a_blank_node() {
+    let text = r#"{"@id": "_:a b", "urn:p": {"@id": "_:a b"}, "note": 1}"#;
+    assert_eq!(loaded(text, &LoadOptions::new()).unwrap().snapshot().len(), 1);
+}
+
+#[test]
 fn a_fault_far_into_a_long_document_has_its_line() {
     let nodes: String = (0..30_000).map(|n| format!("{{\"@id\": \"urn:s{n}\", \"p\": {n}}},\r\n")).collect();
     let text = |last| format!("{{\"@graph\": [\r\n{nodes}{last}], \"@context\": {{\"p\": \"urn:p\"}}}}");

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use memchr::memmem;
 use oxjsonld::{JsonLdParser, JsonLdSyntaxError};
-use oxrdf::{GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
+use oxrdf::{GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term, TermRef};
 
 use super::contexts::{Contexts, Shelf};
 use super::outline::{appetite, most_members, position};
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
-use crate::base::lexical::{has_scheme, without_dots};
+use crate::base::lexical::{check_term, has_scheme, without_dots};
 use crate::formats::read::encoding::NOT_UTF8;
 use crate::formats::read::loader::printable;
 use crate::formats::read::options::LoadOptions;
@@ -78,7 +78,7 @@ impl<'a> Text<'a> {
         });
         // Only the strict one leaves out what is nested under an ignored key.
         let is_clean = |quads: &mut [Quad]| self.check(quads, Strictness { lenient: false }).is_ok();
-        if ignored.is_some() && is_clean(&mut quads) {
+        if ignored.is_some() && is_clean(&mut quads) && quads.iter().all(has_plain_labels) {
             quads = parse(false)?;
         }
         self.check(&mut quads, Strictness { lenient: options.lenient })?;
@@ -156,6 +156,13 @@ impl<'a> Text<'a> {
 }
 
 /// The outer error is that of the budget.
+/// Any text can label a blank node in JSON-LD, but the strict parser takes only what Turtle would.
+fn has_plain_labels(quad: &Quad) -> bool {
+    let graph = if let GraphName::BlankNode(name) = &quad.graph_name { Some(name.into()) } else { None };
+    let mut terms = [quad.subject.as_ref().into(), quad.object.as_ref()].into_iter().chain(graph);
+    terms.all(|term: TermRef| !term.is_blank_node() || check_term(term).is_ok())
+}
+
 fn quads(
     text: &str,
     lenient: bool,
