@@ -9,6 +9,8 @@ use ternion::{Error, LoadOptions, QueryOptions, RemoteAccess, Store, file_iri};
 use crate::{contents, loaded};
 
 const CONTEXT: &str = r#"{"@context": {"name": "urn:name"}}"#;
+/// As schema.org answers.
+const PAGE: &str = "200 OK\r\nContent-Type: text/html\r\nLink: </a,b>; rel=next, <terms>; rel=\"alternate\"; type=\"application/ld+json\"";
 const TRIPLE: [&str; 1] = [r#"<urn:s> <urn:name> "Ada""#];
 
 fn referring(context: &str) -> String {
@@ -71,6 +73,11 @@ fn only_a_local_document_reads_the_files_that_it_names() {
         store.load_file(&document, &options).unwrap();
         assert_eq!(contents(&store), TRIPLE);
     }
+    let (store, load) = (Store::new(), format!("LOAD <{}>", file_iri(&document).unwrap()));
+    store
+        .run_update(&ternion::Update::parse(&load).unwrap().local_files(true), &QueryOptions::new())
+        .unwrap();
+    assert_eq!(contents(&store), TRIPLE);
 
     let remote = LoadOptions::new().fetch_contexts(&QueryOptions::new());
     assert!(matches!(loaded(referring(&file_iri(&context).unwrap()), &remote), Err(Error::Forbidden(_))));
@@ -101,11 +108,13 @@ fn serve(replies: Vec<(&'static str, &'static str)>) -> String {
 
 #[test]
 fn contexts_are_fetched_where_load_may_fetch() {
-    let address = serve(vec![("200 OK", CONTEXT), ("404 Not Found", "")]);
+    let address =
+        serve(vec![("200 OK", CONTEXT), ("404 Not Found", ""), (PAGE, "<html>"), ("200 OK", CONTEXT)]);
     let access = RemoteAccess::none().allow(&format!("{address}/open")).unwrap();
     let options = LoadOptions::new().fetch_contexts(&QueryOptions::new().remote(access));
     let load = |path: &str| loaded(referring(&format!("{address}/{path}")), &options);
     assert!(matches!(load("closed"), Err(Error::Forbidden(cause)) if cause.contains("--context")));
     assert_eq!(contents(&load("open/terms").unwrap()), TRIPLE);
     assert!(matches!(load("open/gone"), Err(Error::Remote(cause)) if cause.contains("404")));
+    assert_eq!(contents(&load("open/page").unwrap()), TRIPLE);
 }

@@ -17,6 +17,8 @@ pub(crate) struct Head {
     pub redirected: Option<Url>,
     pub media_type: Option<String>,
     pub charset: Option<String>,
+    /// The reference that a `Link` header gives for the same content as JSON-LD.
+    pub json_ld: Option<String>,
 }
 
 impl Head {
@@ -25,7 +27,13 @@ impl Head {
         let charset = body.charset().map(|label| label.trim_matches('"').to_ascii_lowercase());
         // Servers that ask the `file` program say this of a compressed document.
         let charset = charset.filter(|label| !matches!(&**label, "" | "binary"));
-        Self { redirected, media_type: body.mime_type().map(String::from), charset }
+        let headers =
+            response.headers().get_all(header::LINK).into_iter().filter_map(|links| links.to_str().ok());
+        let mut links = headers.flat_map(|links| links.split('<')).filter_map(|link| link.split_once('>'));
+        let alternate =
+            links.find(|(_, rest)| rest.contains("alternate") && rest.contains("application/ld+json"));
+        let json_ld = alternate.map(|(reference, _)| reference.into());
+        Self { redirected, media_type: body.mime_type().map(String::from), charset, json_ld }
     }
 }
 

@@ -142,12 +142,24 @@ fn open<'a>(url: &str, options: &LoadOptions, shelf: Option<&'a Shelf>) -> Resul
     match &options.remote {
         Some(remote) if url.starts_with("http") => {
             let budget = remote.budget();
-            let (head, input) = remote.remote_access().fetch(url, ACCEPT, &budget)?;
+            let fetch = |url: String| {
+                let (head, input) = remote.remote_access().fetch(&url, ACCEPT, &budget)?;
+                Ok::<_, Error>((head.redirected.as_ref().map_or(url, iri_of), head, input))
+            };
+            let (mut found_at, head, mut input) = fetch(url.into())?;
+            let is_json = head.media_type.is_some_and(|name| name.ends_with("json"));
+            let alternate = head
+                .json_ld
+                .filter(|_| !is_json)
+                .and_then(|link| Url::parse(&found_at).ok()?.join(&link).ok());
+            if let Some(alternate) = alternate {
+                (found_at, _, input) = fetch(iri_of(&alternate))?;
+            }
             let mut bytes = Vec::new();
             let read = input.take(SIZE_LIMIT + 1).read_to_end(&mut bytes);
             budget.check()?;
             read.map_err(|error| Error::Remote(error.to_string()))?;
-            Ok((head.redirected.as_ref().map_or(url.into(), iri_of), Box::new(Cursor::new(bytes))))
+            Ok((found_at, Box::new(Cursor::new(bytes))))
         }
         _ => Err(Error::Forbidden("it is not fetched from here".into())),
     }
