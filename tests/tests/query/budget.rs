@@ -56,6 +56,13 @@ fn concatenations_and_patterns_count() {
 }
 
 #[test]
+fn wide_ranges_in_any_case_are_limited() {
+    let ask = |count| format!("ASK {{ FILTER(REGEX('aB', '{}', 'i')) }}", "[ -\u{10ffff}]".repeat(count));
+    assert_eq!(run(&ask(2), &QueryOptions::new()).unwrap(), "true\n");
+    assert!(matches!(run(&ask(3000), &QueryOptions::new()), Err(Error::Limit(_))));
+}
+
+#[test]
 fn one_slow_match_ends_at_the_deadline() {
     let mut random = fastrand::Rng::with_seed(1);
     let text: String = (0..4 << 20).map(|_| random.char('a'..='b')).collect();

@@ -58,6 +58,8 @@ impl Template {
     fn instantiate(&self, batch: &Batch, terms: &Terms<'_>, quads: &mut HashSet<IdQuad>) -> Result<()> {
         let is_node = |id| matches!(terms.kind(id), TermKind::Iri | TermKind::Blank);
         for row in 0..batch.len() {
+            // A long template makes too many quads of a batch to wait for its end.
+            terms.budget().check_memory()?;
             let fresh = (0..self.blanks).map(|_| terms.fresh_blank()).collect::<Result<Vec<Id>>>()?;
             let value = |slot: Slot| match slot {
                 Slot::Constant(id) => Some(id),

@@ -9,6 +9,8 @@ use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 use unicode_blocks::UnicodeBlock;
 
 const DEPTH_LIMIT: usize = 64;
+/// Finding the other cases of a range visits each of its characters, and cannot be interrupted.
+pub(super) const MOST_FOLDED: usize = 10_000_000;
 const SPACE: &str = r"\x20\t\n\r";
 const NO_WORD: &str = r"\p{P}\p{Z}\p{C}";
 const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\x{2FF}\x{370}-\x{37D}\x{37F}-\x{1FFF}\x{200C}\x{200D}\x{2070}-\x{218F}\x{2C00}-\x{2FEF}\x{3001}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFFD}\x{10000}-\x{EFFFF}";
@@ -24,6 +26,7 @@ pub(super) struct Translation {
 pub(super) enum Flaw {
     Invalid,
     LookAround,
+    TooWide,
 }
 
 enum Atom {
@@ -34,7 +37,8 @@ enum Atom {
 
 pub(super) fn translate(pattern: &str, flags: &str) -> Result<Translation, Flaw> {
     let compact = flags.contains('x').then(|| without_spaces(pattern));
-    let mut reader = Reader { rest: compact.as_deref().unwrap_or(pattern), any_case: flags.contains('i') };
+    let mut reader =
+        Reader { rest: compact.as_deref().unwrap_or(pattern), any_case: flags.contains('i'), folded: 0 };
     let Translation { mut text, mut references } = Translation::default();
     // Whether each capturing group is closed, and the open groups with their numbers if they capture.
     let (mut closed, mut open) = (Vec::<bool>::new(), Vec::new());
@@ -55,7 +59,10 @@ pub(super) fn translate(pattern: &str, flags: &str) -> Result<Translation, Flaw>
                 Atom::Character(character) => push_character(&mut text, character),
                 Atom::Set(set) => text += &exactly(set),
             },
-            '[' => text += &exactly(reader.class(0).ok_or(Flaw::Invalid)?),
+            '[' => match reader.class(0) {
+                Some(class) => text += &exactly(class),
+                None => return Err(if reader.folded > MOST_FOLDED { Flaw::TooWide } else { Flaw::Invalid }),
+            },
             '.' => text.push_str(if flags.contains('s') { "(?s:.)" } else { r"[^\n\r]" }),
             '(' if ["?=", "?!", "?<=", "?<!"].iter().any(|look| reader.rest.starts_with(look)) => {
                 return Err(Flaw::LookAround);
@@ -109,6 +116,8 @@ fn push_range(text: &mut String, first: char, last: char) {
 struct Reader<'a> {
     rest: &'a str,
     any_case: bool,
+    /// The characters whose cases have been looked up.
+    folded: usize,
 }
 
 impl Reader<'_> {
@@ -215,6 +224,8 @@ impl Reader<'_> {
         let mut characters =
             ClassUnicode::new(ranges.into_iter().map(|(first, last)| ClassUnicodeRange::new(first, last)));
         if self.any_case {
+            self.folded += characters.iter().map(ClassUnicodeRange::len).sum::<usize>();
+            (self.folded <= MOST_FOLDED).then_some(())?;
             characters.try_case_fold_simple().ok()?;
         }
         characters.iter().for_each(|range| push_range(&mut members, range.start(), range.end()));

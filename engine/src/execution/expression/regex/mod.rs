@@ -115,6 +115,13 @@ impl Regex {
             match if quoted { escaped() } else { translate(pattern, flags) } {
                 Ok(translation) => translation,
                 Err(Flaw::Invalid) => return Ok(None),
+                Err(Flaw::TooWide) => {
+                    let why = format!(
+                        "ignores case in ranges of more than the limit of {} characters",
+                        dialect::MOST_FOLDED
+                    );
+                    return Err(Error::Limit(refuse(&why)));
+                }
                 Err(Flaw::LookAround) => {
                     return Err(Error::Invalid(refuse("uses look-around, which SPARQL does not have")));
                 }
