@@ -41,4 +41,4 @@ pub use graphql::{GraphQlErrors, GraphQlQuery, GraphQlRequest, GraphQlSchema};
 pub use language::shex::ShexSchema;
 /// The types of RDF terms, triples and quads.
 pub use oxrdf as model;
-pub use storage::StoreInfo;
+pub use storage::{BuildOptions, StoreInfo};

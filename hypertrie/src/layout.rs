@@ -1,6 +1,6 @@
 //! How nodes are laid out in 32-bit words. Addresses count words from the start of a space.
 //!
-//! The first word of a node names its form, which follows from its depth and size alone:
+//! The first word of a node names its form, which, shaped nodes aside, follows from its depth and size alone:
 //!
 //! | form | holds | words after the first |
 //! |---|---|---|
@@ -8,6 +8,7 @@
 //! | set | up to [`SMALL`] keys | the keys |
 //! | product | up to [`SMALL`] pairs with one key at some position | that key, the set of the others |
 //! | coded | up to [`SMALL`] other pairs | the keys of each position, a byte per edge, the children that are sets |
+//! | shaped | a product or coded node that shares its head, its codes and the keys of one position with a nearby *model* | the rest of its words |
 //! | triple | one triple | its keys |
 //! | full | anything larger | size (2), hash (2), a [`List`] per position |
 
@@ -24,8 +25,9 @@ pub(crate) const PRODUCT: u32 = 3;
 pub(crate) const CODED: u32 = 4;
 pub(crate) const TRIPLE: u32 = 5;
 pub(crate) const FULL: u32 = 6;
+pub(crate) const SHAPED: u32 = 7;
 
-/// In a product: the single key is at position 1.
+/// In a product: the single key is at position 1. In a shaped node: the model has the keys of position 1.
 pub(crate) const FLIPPED: u32 = 1 << 3;
 /// In a product or coded node: references to children take two words.
 pub(crate) const WIDE: u32 = 1 << 4;
@@ -38,6 +40,17 @@ pub(crate) const FULL_HEAD: usize = 5;
 /// depth as `size`.
 pub(crate) fn head(form_and_flags: u32, size: usize, counts: [usize; 2]) -> u32 {
     form_and_flags | (size as u32) << 8 | (counts[0] as u32) << 16 | (counts[1] as u32) << 24
+}
+
+/// The first word of a shaped node, whose model is `distance` words on and lends the keys of position `lent`.
+pub(crate) fn shaped_head(lent: usize, distance: i32) -> u32 {
+    SHAPED | (FLIPPED * lent as u32) | (distance as u32) << 4
+}
+
+/// The inverse of [`shaped_head`].
+#[inline]
+pub(crate) fn head_model(head: u32) -> (usize, i64) {
+    (usize::from(head & FLIPPED != 0), (head as i32 >> 4).into())
 }
 
 #[inline]
@@ -129,7 +142,7 @@ impl NodeId {
     }
 }
 
-/// Where the edges of one position of a full node are: in a flat list or a rope.
+/// Where the edges of one position of a full node are: in a flat list, in two, or in a patch over another list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct List {
     pub flags: u32,
@@ -141,13 +154,17 @@ impl List {
     /// Four words for the list, then the key whose in-place node is the child of edges that store none.
     pub const WORDS: usize = 5;
 
-    /// The words per child: 0, 1 or 2.
+    /// The words per child: 0, 1 or 2, or else `PALETTE`.
     pub const WIDTH: u32 = 3;
+    pub const PALETTE: u32 = 3;
     pub const BITMAP: u32 = 1 << 2;
     pub const DIRECTORY: u32 = 1 << 3;
-    pub const ROPE: u32 = 1 << 4;
+    pub const PATCH: u32 = 1 << 4;
     /// The address counts from the node, which makes the words of equal nodes equal.
     pub const RELATIVE: u32 = 1 << 5;
+    /// The bitmap alone has the keys. Only images of format 1 repeat them.
+    pub const KEYLESS: u32 = 1 << 6;
+    pub const JOINED: u32 = 1 << 7;
 
     #[inline]
     pub fn read(words: &[u32], node: u64) -> Self {
@@ -161,8 +178,8 @@ impl List {
     }
 
     #[inline]
-    pub fn is_rope(self) -> bool {
-        self.flags & Self::ROPE != 0
+    pub fn is_patch(self) -> bool {
+        self.flags & Self::PATCH != 0
     }
 }
 

@@ -4,8 +4,8 @@
 //! can be fixed in any order, and every slice knows its size and its distinct keys. Nodes are immutable,
 //! identified by an order-independent hash of their tuples, and shared within a [`Space`].
 //!
-//! [`Hypertrie`] is one tensor with its own space. A store with many tensors builds an [`Image`], writes it
-//! to a file, and maps that file as a [`Space`].
+//! [`Hypertrie`] is one tensor with its own space. A store with many tensors builds an [`Image`], or streams
+//! one of any size to a file with an [`ImageWriter`], and maps that as a [`Space`].
 //!
 //! ```
 //! use ternion_hypertrie::Hypertrie;
@@ -21,32 +21,38 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+mod bitmap;
+mod block;
 mod check;
+mod directory;
 mod edges;
 mod flat;
 mod hash;
 mod hypertrie;
-mod index;
+mod joined;
 mod kernel;
 mod layout;
 mod memory;
 mod node;
+mod palette;
+mod patch;
 mod probe;
-mod rope;
 mod space;
+pub mod spill;
 #[cfg(test)]
 mod tests;
 mod write;
 
+pub use block::Block;
 pub use check::Damage;
-pub use edges::{Block, Edges};
+pub use edges::Edges;
 pub use hypertrie::Hypertrie;
 pub use kernel::{intersect, seek};
 pub use layout::NodeId;
 pub use memory::prefetch;
 pub use node::Node;
 pub use space::Space;
-pub use write::{Image, ImageBuilder};
+pub use write::{Image, ImageBuilder, ImageWriter};
 
 /// One coordinate of a tuple.
 pub type Key = u32;

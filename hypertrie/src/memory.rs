@@ -43,14 +43,17 @@ impl Frozen {
 
 /// Words that are appended while other threads read the earlier ones, without a lock.
 ///
-/// Chunk k holds `FIRST << k` words and never moves. A `Vec` behind a lock would make readers wait.
+/// Each chunk is at least twice as large as the last, and never moves. A `Vec` behind a lock would make readers wait.
+/// Offsets have no gaps, so the words keep them when they are saved as a layer.
 pub(crate) struct Tail {
-    chunks: [OnceLock<Chunk>; 32],
-    /// The chunk that takes the next append.
-    current: Mutex<usize>,
+    chunks: [OnceLock<Chunk>; 40],
+    /// The chunks in use. Only the last takes appends.
+    count: AtomicUsize,
+    writer: Mutex<()>,
 }
 
 struct Chunk {
+    start: u64,
     words: Box<[MaybeUninit<UnsafeCell<u32>>]>,
     /// The words before this are initialised and never written again.
     len: AtomicUsize,
@@ -59,49 +62,62 @@ struct Chunk {
 // SAFETY: readers touch only words below `len`, and the one writer only words from `len` on.
 unsafe impl Sync for Chunk {}
 
+impl Chunk {
+    #[inline]
+    fn written(&self) -> &[u32] {
+        let len = self.len.load(Ordering::Acquire);
+        // SAFETY: the release store of `len` follows the initialisation of these words, which are final.
+        unsafe { std::slice::from_raw_parts(self.words.as_ptr().cast::<u32>(), len) }
+    }
+}
+
 impl Tail {
-    const FIRST: u64 = 1 << 10;
+    const FIRST: usize = 1 << 10;
 
     pub fn new() -> Self {
-        Self { chunks: [const { OnceLock::new() }; 32], current: Mutex::new(0) }
+        Self { chunks: [const { OnceLock::new() }; _], count: AtomicUsize::new(0), writer: Mutex::new(()) }
+    }
+
+    fn chunks(&self) -> impl DoubleEndedIterator<Item = &Chunk> {
+        self.chunks[..self.count.load(Ordering::Acquire)].iter().filter_map(OnceLock::get)
     }
 
     /// The words from `offset` to the end of its chunk; none if nothing was appended there.
     pub fn words(&self, offset: u64) -> &[u32] {
-        let index = (offset / Self::FIRST + 1).ilog2();
-        let Some(chunk) = self.chunks.get(index as usize).and_then(OnceLock::get) else { return &[] };
-        let len = chunk.len.load(Ordering::Acquire);
-        // SAFETY: the release store of `len` follows the initialisation of these words, which are final.
-        let words = unsafe { std::slice::from_raw_parts(chunk.words.as_ptr().cast::<u32>(), len) };
-        words.get((offset - Self::start(index as usize)) as usize..).unwrap_or(&[])
+        // Most words are in the last two chunks.
+        let chunk = self.chunks().rfind(|chunk| chunk.start <= offset);
+        chunk.and_then(|chunk| chunk.written().get((offset - chunk.start) as usize..)).unwrap_or(&[])
     }
 
     /// Returns the offset of `words`, which stay contiguous.
     pub fn append(&self, words: &[u32]) -> u64 {
-        let mut current = self.current.lock();
-        loop {
-            let capacity = (Self::FIRST << *current) as usize;
-            let len = self.chunks[*current].get().map_or(0, |chunk| chunk.len.load(Ordering::Relaxed));
-            if words.len() > capacity - len {
-                *current += 1;
-                continue;
-            }
-            let chunk = self.chunks[*current]
-                .get_or_init(|| Chunk { words: Box::new_uninit_slice(capacity), len: AtomicUsize::new(0) });
-            let free = UnsafeCell::raw_get(chunk.words[len..].as_ptr().cast::<UnsafeCell<u32>>());
-            // SAFETY: the words fit, the lock excludes other writers, and no reader looks past `len`.
-            unsafe { free.copy_from_nonoverlapping(words.as_ptr(), words.len()) };
-            chunk.len.store(len + words.len(), Ordering::Release);
-            return Self::start(*current) + len as u64;
-        }
+        let _writer = self.writer.lock();
+        let last = self.chunks().next_back();
+        let chunk =
+            last.filter(|last| last.written().len() + words.len() <= last.words.len()).unwrap_or_else(|| {
+                let capacity = last.map_or(Self::FIRST, |last| 2 * last.words.len()).max(words.len());
+                let (start, count) = (self.len(), self.count.load(Ordering::Relaxed));
+                let fresh =
+                    || Chunk { start, words: Box::new_uninit_slice(capacity), len: AtomicUsize::new(0) };
+                let chunk = self.chunks[count].get_or_init(fresh);
+                self.count.store(count + 1, Ordering::Release);
+                chunk
+            });
+        let len = chunk.written().len();
+        let free = UnsafeCell::raw_get(chunk.words[len..][..words.len()].as_ptr().cast::<UnsafeCell<u32>>());
+        // SAFETY: the words fit, the lock excludes other writers, and no reader looks past `len`.
+        unsafe { free.copy_from_nonoverlapping(words.as_ptr(), words.len()) };
+        chunk.len.store(len + words.len(), Ordering::Release);
+        chunk.start + len as u64
     }
 
-    pub fn bytes(&self) -> usize {
-        self.chunks.iter().filter_map(OnceLock::get).map(|chunk| 4 * chunk.len.load(Ordering::Relaxed)).sum()
+    pub fn len(&self) -> u64 {
+        self.chunks().next_back().map_or(0, |last| last.start + last.written().len() as u64)
     }
 
-    fn start(chunk: usize) -> u64 {
-        (Self::FIRST << chunk) - Self::FIRST
+    /// All words, in order.
+    pub fn pieces(&self) -> impl Iterator<Item = &[u32]> {
+        self.chunks().map(Chunk::written)
     }
 }
 
@@ -131,13 +147,14 @@ impl<T: Zeroable> Canvas<T> {
 
     #[inline]
     pub fn cells(&self) -> &[T] {
-        // SAFETY: a mapping is page-aligned, starts as zeros and does not move, and nothing else reaches it
-        // before `finish`.
+        // SAFETY: a mapping is page-aligned, starts as zeros and does not move, and `bytes` cannot be
+        // borrowed at the same time.
         unsafe { &*self.cells }
     }
 
-    pub fn finish(self) -> MmapMut {
-        self.map
+    /// Only for cells in which any bytes are valid.
+    pub fn bytes(&mut self) -> &mut [u8] {
+        &mut self.map
     }
 }
 

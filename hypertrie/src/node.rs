@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::edges::Edges;
 use crate::flat::{Children, Flat};
-use crate::layout::{self, List, NodeId, head_counts, head_size, join};
+use crate::layout::{self, List, NodeId, head_counts, head_model, head_size, join};
 use crate::{Key, Space, Tuple, hash};
 
 /// A set of tuples of one length, its depth. Methods that take a position panic if it is not below the
@@ -37,10 +37,10 @@ impl<'a> Node<'a> {
     #[inline]
     pub fn len(self) -> u64 {
         let Some(words) = self.words() else { return 1 };
-        if words[0] & layout::FORM == layout::FULL {
-            join(&words[1..])
-        } else {
-            head_size(words[0]) as u64 + u64::from(words[0] == layout::UNIT)
+        match words[0] & layout::FORM {
+            layout::FULL => join(&words[1..]),
+            layout::SHAPED => head_size(self.model(words[0]).1[0]) as u64,
+            _ => head_size(words[0]) as u64 + u64::from(words[0] == layout::UNIT),
         }
     }
 
@@ -55,7 +55,7 @@ impl<'a> Node<'a> {
         let Some(words) = self.words() else { return 1 };
         match words[0] & layout::FORM {
             layout::SET => 1,
-            layout::PRODUCT | layout::CODED => 2,
+            layout::PRODUCT | layout::CODED | layout::SHAPED => 2,
             layout::TRIPLE => 3 - usize::from(self.id.fixed().is_some()),
             layout::FULL => head_size(words[0]),
             _ => 0,
@@ -87,11 +87,7 @@ impl<'a> Node<'a> {
                 let counts = head_counts(head);
                 let (keys, rest) = words[1..].split_at(counts[0] + counts[1]);
                 let (codes, sets) = rest.split_at(keys.len().div_ceil(4));
-                let keys: [&[Key]; 2] = keys.split_at(counts[0]).into();
-                let codes = &bytemuck::cast_slice(codes)[position * counts[0]..];
-                let wide = head & layout::WIDE != 0;
-                let children = Children::Coded { codes, others: keys[1 - position], sets, wide };
-                Edges::flat(Flat::small(keys[position], children))
+                coded_edges(head, keys.split_at(counts[0]).into(), codes, sets, position)
             }
             _ => self.other_edges(words, position),
         }
@@ -118,10 +114,21 @@ impl<'a> Node<'a> {
                     return Some(&words[1..2]);
                 }
                 layout::PRODUCT => set = NodeId::read(&words[2..], 0, head & layout::WIDE != 0),
+                layout::SHAPED => {
+                    let (lent, model) = self.model(head);
+                    let counts = head_counts(model[0]);
+                    match (model[0] & layout::FORM == layout::CODED, position == lent) {
+                        (true, true) => return Some(&model[1 + lent * counts[0]..][..counts[lent]]),
+                        (true, false) => return Some(&words[1..=counts[position]]),
+                        (false, true) => return Some(&model[1..2]),
+                        (false, false) => set = NodeId::read(&words[1..], 0, model[0] & layout::WIDE != 0),
+                    }
+                }
                 _ => return None,
             }
             if set.in_place().is_none() {
-                return Some(&self.space.words(set.address())[1..=head_size(head)]);
+                let words = self.space.words(set.address());
+                return Some(&words[1..=head_size(words[0])]);
             }
         }
         *spare = set.in_place()?;
@@ -132,19 +139,17 @@ impl<'a> Node<'a> {
         let head = words[0];
         match head & layout::FORM {
             layout::EMPTY => Edges::flat(Flat::small(&[], Children::Same(NodeId::EMPTY))),
-            layout::PRODUCT if position < 2 => {
-                let set = NodeId::read(&words[2..], 0, head & layout::WIDE != 0);
-                if position == usize::from(head & layout::FLIPPED != 0) {
-                    return Edges::one(words[1], set);
+            layout::PRODUCT if position < 2 => self.product_edges(head, words[1], &words[2..], position),
+            layout::SHAPED if position < 2 => {
+                let (lent, model) = self.model(head);
+                if model[0] & layout::FORM == layout::PRODUCT {
+                    return self.product_edges(model[0], model[1], &words[1..], position);
                 }
-                let child = NodeId::holding(words[1]);
-                match set.in_place() {
-                    Some(key) => Edges::one(key, child),
-                    None => {
-                        let keys = &self.space.words(set.address())[1..=head_size(head)];
-                        Edges::flat(Flat::small(keys, Children::Same(child)))
-                    }
-                }
+                let counts = head_counts(model[0]);
+                let (keys, codes) = model[1..].split_at(counts[0] + counts[1]);
+                let (own, sets) = words[1..].split_at(counts[1 - lent]);
+                let keys = if lent == 0 { [&keys[..counts[0]], own] } else { [own, &keys[counts[0]..]] };
+                coded_edges(model[0], keys, codes, sets, position)
             }
             layout::TRIPLE => {
                 let triple = &words[1..4];
@@ -162,6 +167,29 @@ impl<'a> Node<'a> {
         }
     }
 
+    #[inline]
+    fn product_edges(self, head: u32, single: Key, set: &[u32], position: usize) -> Edges<'a> {
+        let set = NodeId::read(set, 0, head & layout::WIDE != 0);
+        if position == usize::from(head & layout::FLIPPED != 0) {
+            return Edges::one(single, set);
+        }
+        let child = NodeId::holding(single);
+        match set.in_place() {
+            Some(key) => Edges::one(key, child),
+            None => {
+                let keys = &self.space.words(set.address())[1..=head_size(head)];
+                Edges::flat(Flat::small(keys, Children::Same(child)))
+            }
+        }
+    }
+
+    /// For a shaped node, the position that its model lends, and the model's words.
+    #[inline]
+    fn model(self, head: u32) -> (usize, &'a [u32]) {
+        let (lent, distance) = head_model(head);
+        (lent, self.space.words(self.id.address().wrapping_add_signed(distance)))
+    }
+
     /// The slice with `key` at `position`, which is one less deep.
     #[inline]
     pub fn child(self, position: usize, key: Key) -> Self {
@@ -170,6 +198,10 @@ impl<'a> Node<'a> {
 
     /// The slice with the given keys at their positions. Those that are `None` remain, in order.
     pub fn slice(self, keys: &[Option<Key>]) -> Self {
+        // The lists of position 1's children have the best indexes, and leave the least to be read from disk.
+        if let &[first, Some(middle), last] = keys {
+            return self.child(1, middle).slice(&[first, last]);
+        }
         let fixed = keys.iter().enumerate().rev().filter_map(|(position, key)| Some((position, (*key)?)));
         fixed.fold(self, |node, (position, key)| node.child(position, key))
     }
@@ -238,6 +270,20 @@ impl<'a> Node<'a> {
     fn words(self) -> Option<&'a [u32]> {
         self.id.in_place().is_none().then(|| self.space.words(self.id.address()))
     }
+}
+
+#[inline]
+fn coded_edges<'a>(
+    head: u32,
+    keys: [&'a [Key]; 2],
+    codes: &'a [u32],
+    sets: &'a [u32],
+    position: usize,
+) -> Edges<'a> {
+    let codes = &bytemuck::cast_slice(codes)[position * keys[0].len()..];
+    let children =
+        Children::Coded { codes, others: keys[1 - position], sets, wide: head & layout::WIDE != 0 };
+    Edges::flat(Flat::small(keys[position], children))
 }
 
 impl fmt::Debug for Node<'_> {

@@ -3,8 +3,9 @@
 
 use std::hint::select_unpredictable;
 
+use crate::bitmap::Bitmap;
+use crate::directory::Directory;
 use crate::flat::{Children, Flat};
-use crate::index::{Bitmap, Directory};
 use crate::{Key, NodeId, prefetch};
 
 const TOGETHER: usize = 64;
@@ -28,6 +29,23 @@ pub(crate) fn by_bitmap(
     }
 }
 
+/// For children of any width.
+#[inline]
+pub(crate) fn by_ranks(
+    bitmap: Bitmap,
+    children: &Children,
+    mut keys: impl Iterator<Item = Key> + Clone,
+    mut found: impl FnMut(NodeId),
+) {
+    let mut ranks = [None; TOGETHER];
+    while let count @ 1.. = keys.clone().take(TOGETHER).inspect(|&key| bitmap.prefetch(key)).count() {
+        for (rank, key) in ranks[..count].iter_mut().zip(&mut keys) {
+            *rank = bitmap.find(key).inspect(|&rank| children.prefetch(rank));
+        }
+        ranks[..count].iter().for_each(|rank| found(rank.map_or(NodeId::EMPTY, |rank| children.get(rank))));
+    }
+}
+
 #[inline]
 pub(crate) fn by_directory(
     directory: Directory,
@@ -38,9 +56,7 @@ pub(crate) fn by_directory(
     while keys.clone().take(TOGETHER).inspect(|&key| directory.prefetch(key)).count() > 0 {
         for rank in keys.clone().take(TOGETHER).map(|key| directory.bucket(key).start) {
             list.keys.get(rank).into_iter().for_each(prefetch);
-            if let Children::Narrow(words) = list.children {
-                words.get(rank).into_iter().for_each(prefetch);
-            }
+            list.children.prefetch(rank);
         }
         keys.by_ref().take(TOGETHER).for_each(|key| found(list.get(key).unwrap_or(NodeId::EMPTY)));
     }

@@ -1,13 +1,18 @@
-//! Seeded comparisons of hypertries with plain sets of tuples. Test builds use tiny windows, branches and
-//! tasks, so that small inputs make tall ropes and take the parallel path.
+//! Seeded comparisons of hypertries with plain sets of tuples. Test builds use tiny patches and tasks, so that
+//! small inputs stack patches and take the parallel path.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::sync::Arc;
 
 use fastrand::Rng;
+use parking_lot::Mutex;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::{Hypertrie, ImageBuilder, Key, Node, NodeId, Space};
+use crate::spill::{Scratch, ScratchFile, Sorter};
+use crate::write::Growing;
+use crate::{Hypertrie, Image, ImageBuilder, ImageWriter, Key, Node, NodeId, Space};
 
 /// Draws tuples whose positions differ in how many keys they have and how those are spread.
 fn drawer<const D: usize>(random: &mut Rng) -> impl Fn(&mut Rng) -> [Key; D] + use<D> {
@@ -31,6 +36,18 @@ fn assert_holds(node: Node, model: &[Vec<Key>]) {
         let edges = node.edges(position);
         assert_eq!(edges.len(), keys.len());
         assert_eq!(edges.keys().collect::<Vec<_>>(), keys);
+        let all: Vec<_> = edges.iter().collect();
+        let blocks = edges
+            .blocks()
+            .flat_map(|block| (0..block.keys().len()).map(move |i| (block.keys()[i], block.child(i))));
+        assert!(blocks.eq(all.iter().copied()));
+        for rank in (0..=keys.len()).step_by(keys.len() / 7 + 1) {
+            let (wanted, mut children) = (&all[rank..all.len().min(2 * rank + 3)], Vec::new());
+            edges.children_from(rank, rank + 3, |child| children.push(child));
+            let found: Vec<_> =
+                edges.keys_from(rank, rank + 3, &mut vec![1]).iter().copied().zip(children).collect();
+            assert_eq!((&found[..], edges.key(rank)), (wanted, keys.get(rank).copied()));
+        }
         let probes: BTreeSet<Key> =
             keys.iter().flat_map(|key| [key.wrapping_sub(1), *key, key.wrapping_add(1)]).collect();
         let probes: Vec<Key> = probes.into_iter().collect();
@@ -56,16 +73,23 @@ fn assert_equals<const D: usize>(node: Node, model: &BTreeSet<[Key; D]>) {
     assert!(node.diagonal(&[0, D - 1]).map(|(key, _)| key).eq(diagonal));
 }
 
+fn open(parts: &[Vec<u32>]) -> Space {
+    Space::from_layers(Image(parts[0].clone()), parts[1..].iter().cloned().map(Image)).unwrap()
+}
+
 fn any_history_equals_a_bulk_build<const D: usize>(seed: u64, collide: bool) {
     let random = &mut Rng::with_seed(seed);
     let draw = drawer::<D>(random);
     let most = if collide { 300 } else { 1500 };
     let start: Vec<[Key; D]> = (0..[0, 3, 150, most][random.usize(..4)]).map(|_| draw(random)).collect();
     let mut model: BTreeSet<[Key; D]> = start.iter().copied().collect();
-    let mut builder = ImageBuilder::new(start.len()).unwrap();
-    builder.collide = collide;
+    let builder = ImageBuilder::new(start.len()).unwrap();
+    if collide {
+        builder.force_collisions();
+    }
     let mut root = builder.add(start);
-    let space = Space::from_image(builder.finish()).unwrap();
+    let mut parts = vec![builder.finish().0];
+    let mut space = open(&parts);
     if collide {
         space.force_collisions();
     }
@@ -85,12 +109,54 @@ fn any_history_equals_a_bulk_build<const D: usize>(seed: u64, collide: bool) {
         if step % 40 == 19 {
             versions.push((root, model.clone()));
         }
+        if step % 50 == 49 {
+            parts.push(space.appended().flat_map(bytemuck::cast_slice).copied().collect());
+            space = open(&parts);
+        }
     }
     for (root, model) in versions {
         assert_equals(space.node(root), &model);
         let bulk = Hypertrie::from_tuples(model.into_iter().collect()).unwrap();
         assert_eq!(space.node(root).hash(), bulk.root().hash());
     }
+}
+
+/// A temporary file that knows what is still in it.
+#[derive(Clone, Default)]
+struct Pieces(Arc<Mutex<BTreeMap<u64, Vec<u8>>>>);
+
+impl ScratchFile for Pieces {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        assert_eq!(self.0.lock().insert(offset, bytes.into()), None);
+        Ok(())
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let pieces = self.0.lock();
+        let (start, piece) = pieces.range(..=offset).next_back().unwrap();
+        bytes.copy_from_slice(&piece[(offset - start) as usize..][..bytes.len()]);
+        Ok(())
+    }
+
+    fn discard(&self, offset: u64, _: u64) {
+        self.0.lock().remove(&offset).unwrap();
+    }
+}
+
+fn a_bounded_build_holds_its_tuples<const D: usize>(seed: u64) {
+    let random = &mut Rng::with_seed(seed);
+    let draws = [drawer::<D>(random), drawer::<D>(random)];
+    let tuples: Vec<[Key; D]> = (0..random.usize(..6000)).map(|_| draws[random.usize(..2)](random)).collect();
+    let (file, model) = (Pieces::default(), tuples.iter().copied().collect::<BTreeSet<_>>());
+    let opened = file.clone();
+    let scratch = Scratch::new(random.usize(..200_000), move || Ok(Box::new(opened.clone())));
+    let writer = ImageWriter::new(Growing::default(), &scratch, random.u64(..10_000)).unwrap();
+    let mut sorter = Sorter::new(&scratch, 0);
+    tuples.chunks(700).for_each(|tuples| sorter.extend(tuples.iter().copied()).unwrap());
+    assert!(tuples.len() < 3000 || !file.0.lock().is_empty());
+    let (root, len) = writer.add(sorter, &|_| {}).unwrap();
+    assert_eq!((len, file.0.lock().len()), (model.len() as u64, 0));
+    assert_equals(open(&[writer.finish().unwrap().0]).node(root), &model);
 }
 
 proptest! {
@@ -110,6 +176,13 @@ proptest! {
     }
 
     #[test]
+    fn a_build_that_spills_loses_nothing_and_frees_its_file(seed: u64) {
+        a_bounded_build_holds_its_tuples::<1>(seed);
+        a_bounded_build_holds_its_tuples::<2>(seed);
+        a_bounded_build_holds_its_tuples::<3>(seed);
+    }
+
+    #[test]
     fn colliding_hashes_merge_nothing(seed: u64) {
         any_history_equals_a_bulk_build::<1>(seed, true);
         any_history_equals_a_bulk_build::<2>(seed, true);
@@ -123,7 +196,12 @@ fn star(len: Key) -> Vec<[Key; 3]> {
 
 #[test]
 fn equal_slices_are_one_node_across_paths_graphs_and_versions() {
-    let builder = ImageBuilder::new(2001).unwrap();
+    // Threads that write equal nodes at the same moment may both store them.
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(equal_slices_are_one_node);
+}
+
+fn equal_slices_are_one_node() {
+    let builder = ImageBuilder::new(20_000).unwrap();
     let first = builder.add(star(1000));
     let second = builder.add([star(1000), vec![[5, 6, 7]]].concat());
     let space = Space::from_image(builder.finish()).unwrap();
@@ -155,20 +233,14 @@ fn one_insert_copies_no_more_of_a_larger_node() {
 #[test]
 fn damage_is_found_and_foreign_bytes_are_refused() {
     let builder = ImageBuilder::new(300).unwrap();
-    let root = builder.add(star(300));
+    let root = builder.add((0..300).map(|subject| [10 + 200 * subject, 1, 2]).collect());
     let words: Vec<u32> = bytemuck::cast_slice(builder.finish().as_ref()).to_vec();
-    struct Words(Vec<u32>);
-    impl AsRef<[u8]> for Words {
-        fn as_ref(&self) -> &[u8] {
-            bytemuck::cast_slice(&self.0)
-        }
-    }
-    assert!(Space::from_image(Words(words[1..].to_vec())).is_err());
-    assert!(Space::from_image(Words(words[..words.len() - 1].to_vec())).is_err());
+    assert!(Space::from_image(Image(words[1..].to_vec())).is_err());
+    assert!(Space::from_image(Image(words[..words.len() - 1].to_vec())).is_err());
     for (index, _) in words.iter().enumerate().filter(|(_, word)| **word == 210) {
         let mut damaged = words.clone();
         damaged[index] = 211;
-        assert!(Space::from_image(Words(damaged)).unwrap().node(root).check().is_err(), "word {index}");
+        assert!(Space::from_image(Image(damaged)).unwrap().node(root).check().is_err(), "word {index}");
     }
     assert!(words.contains(&210));
 }

@@ -8,7 +8,7 @@ use ternion::Store;
 use ternion::model::vocab::rdf;
 use ternion::model::{GraphNameRef, NamedNode, QuadRef};
 
-use super::load::{Source, load};
+use super::load::Source;
 use super::{Setup, quantile};
 
 /// The class with the most members, so that each commit touches the store's widest nodes.
@@ -32,7 +32,7 @@ impl Options {
         println!("{:>12}{:>10}{:>16}{:>10}{:>10}", "triples", "open", "commit: median", "mean", "99%");
         for &scale in &self.scales {
             let path = self.setup.scratch()?;
-            load(&self.setup.ternion, path.path(), &Source::LinGbm { scale, seed })?;
+            self.setup.load(path.path(), &Source::Piped(&|out| crate::lingbm::generate(scale, seed, out)))?;
             let open = |_| {
                 let start = Instant::now();
                 Store::open(&path).map(|_store| start.elapsed().as_secs_f64() * 1e6)

@@ -1,11 +1,13 @@
 //! Benchmarks of loading, opening and updating a store, and the soak run of its server.
 
+mod amplification;
 mod growth;
 mod http;
 mod load;
 mod scale;
 mod soak;
 mod updates;
+mod wikidata;
 
 use std::path::{Path, PathBuf};
 
@@ -20,6 +22,10 @@ pub enum Command {
     Load(load::Options),
     /// Loads synthetic LinGBM data from a pipe, and serves its 16 templates to many clients at once.
     Scale(scale::Options),
+    /// Loads a synthetic graph shaped like Wikidata from a pipe, and runs WDBench's five sets on it, cold and warm.
+    WikidataScale(wikidata::Options),
+    /// Measures the time and the bytes that adding a hundredth takes, and the bytes that steady updates write.
+    Amplification(amplification::Options),
     /// Compares the costs of opening and of a one-triple commit at two sizes of synthetic LinGBM data.
     Growth(growth::Options),
     /// Races small updates over HTTP against Oxigraph.
@@ -36,6 +42,8 @@ impl Command {
         match self {
             Self::Load(options) => options.run(),
             Self::Scale(options) => options.run(shared, seed),
+            Self::WikidataScale(options) => options.run(shared, seed),
+            Self::Amplification(options) => options.run(seed),
             Self::Growth(options) => options.run(seed),
             Self::Updates(options) => options.run(),
             Self::Churn(options) => options.run(seed),
@@ -52,6 +60,9 @@ struct Setup {
     /// Where the stores are put. It should be on the disk that is to be measured.
     #[arg(long, default_value = "target")]
     work: PathBuf,
+    /// The memory limit of loads, such as 4G.
+    #[arg(long)]
+    memory_limit: Option<String>,
 }
 
 impl Setup {

@@ -12,7 +12,7 @@ use clap::Args;
 use ternion::Store;
 
 use super::http::Connection;
-use super::load::{Source, load};
+use super::load::Source;
 use super::{Setup, megabytes, together};
 use crate::answer::Fingerprint;
 use crate::lingbm;
@@ -84,20 +84,11 @@ impl Options {
     pub(super) fn run(self, shared: &Path, seed: u64) -> Result<()> {
         let work = self.setup.scratch()?;
         let (folder, schema) = (work.path().join("store"), work.path().join("schema.graphql"));
-        let (seconds, peak) =
-            load(&self.setup.ternion, &folder, &Source::LinGbm { scale: self.scale, seed })?;
-        let store = Store::open_read_only(&folder)?;
-        let (info, queries) =
-            (store.info()?, lingbm::queries(&store, &shared.join("suites/lingbm"), 1, seed)?);
-        drop(store);
-        let (triples, size) = (info.quads as f64, (info.index_bytes + info.dictionary_bytes) as f64);
-        println!("{} triples loaded in {seconds:.1} s, with a peak of {peak:.0} MB", info.quads);
-        println!(
-            "per triple: {:.0} ns, {:.1} bytes at the peak, {:.1} bytes on disk",
-            seconds / triples * 1e9,
-            peak / triples * 1e6,
-            size / triples
-        );
+        self.setup
+            .load(&folder, &Source::Piped(&|out| lingbm::generate(self.scale, seed, out)))?
+            .print(&folder)?;
+        let queries =
+            lingbm::queries(&Store::open_read_only(&folder)?, &shared.join("suites/lingbm"), 1, seed)?;
 
         std::fs::write(&schema, lingbm::SCHEMA)?;
         let flags =

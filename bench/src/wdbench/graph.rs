@@ -81,11 +81,22 @@ fn by_frequency<K: Ord>(counts: BTreeMap<K, u32>) -> Vec<K> {
     counts.into_iter().map(|(key, _)| key).collect()
 }
 
+/// A term that is not spelt until it is written.
+#[derive(Clone, Copy)]
+enum Term<'a> {
+    Spelt(&'a str),
+    Entity(u64),
+    Property(u32),
+    Integer(u64),
+    Hexadecimal(u64),
+}
+
 struct Generator<'a> {
     out: &'a mut dyn Write,
+    line: Vec<u8>,
     random: Rng,
     sizes: [u64; 5],
-    constants: HashMap<(Kind, u64), &'a str>,
+    constants: hashbrown::HashMap<(Kind, u64), &'a str>,
     /// The queries' other predicates, the most frequent first.
     tail: Vec<&'a str>,
 }
@@ -93,8 +104,14 @@ struct Generator<'a> {
 /// Writes about `triples` triples as N-Triples.
 pub fn generate(patterns: &[Pattern], triples: u64, seed: u64, out: &mut dyn Write) -> io::Result<()> {
     let sizes = SHARES.map(|(_, share)| ((triples as f64 / TRIPLES_PER_ENTITY) as u64 * share / 100).max(2));
-    let mut generator =
-        Generator { out, random: Rng::with_seed(seed), sizes, constants: HashMap::new(), tail: Vec::new() };
+    let mut generator = Generator {
+        out,
+        line: Vec::new(),
+        random: Rng::with_seed(seed),
+        sizes,
+        constants: Default::default(),
+        tail: Vec::new(),
+    };
     generator.place_constants(patterns);
     for (kind, _) in SHARES {
         (0..sizes[kind as usize]).try_for_each(|rank| generator.describe(kind, rank))?;
@@ -139,10 +156,10 @@ impl<'a> Generator<'a> {
         }
     }
 
-    fn entity(&self, kind: Kind, rank: u64) -> String {
+    fn entity(&self, kind: Kind, rank: u64) -> Term<'a> {
         match self.constants.get(&(kind, rank)) {
-            Some(constant) => (*constant).to_owned(),
-            None => format!("{ENTITY}{}>", 1_000_000_000 + rank * 5 + kind as u64),
+            Some(constant) => Term::Spelt(constant),
+            None => Term::Entity(1_000_000_000 + rank * 5 + kind as u64),
         }
     }
 
@@ -151,24 +168,46 @@ impl<'a> Generator<'a> {
         ((count as f64 + 1.0).powf(self.random.f64()) as u64).clamp(1, count) - 1
     }
 
-    fn value(&mut self, range: Range) -> String {
+    fn value(&mut self, range: Range) -> Term<'a> {
         let (kind, count) = match range {
             Top(kind, count) => (kind, count),
             Any(kind) => (kind, u64::MAX),
-            Number => {
-                return format!(
-                    "\"{}\"^^<http://www.w3.org/2001/XMLSchema#integer>",
-                    self.skewed(10_000_000)
-                );
-            }
-            Text => return format!("\"v{:x}\"", self.random.u64(..1 << 40)),
+            Number => return Term::Integer(self.skewed(10_000_000)),
+            Text => return Term::Hexadecimal(self.random.u64(..1 << 40)),
         };
         let rank = self.skewed(count.min(self.sizes[kind as usize]));
         self.entity(kind, rank)
     }
 
-    fn link(&mut self, subject: &str, property: u32, object: &str) -> io::Result<()> {
-        writeln!(self.out, "{subject} {PROPERTY}{property}> {object} .")
+    /// Formatting by hand leaves more of the cores to the load that reads this.
+    fn write(&mut self, triple: [Term; 3]) -> io::Result<()> {
+        self.line.clear();
+        for term in triple {
+            let (mut digits, mut hex) = (itoa::Buffer::new(), [0; 16]);
+            let (start, middle, end) = match term {
+                Term::Spelt(text) => ("", text.as_bytes(), " "),
+                Term::Entity(number) => (ENTITY, digits.format(number).as_bytes(), "> "),
+                Term::Property(number) => (PROPERTY, digits.format(number).as_bytes(), "> "),
+                Term::Integer(value) => {
+                    ("\"", digits.format(value).as_bytes(), "\"^^<http://www.w3.org/2001/XMLSchema#integer> ")
+                }
+                Term::Hexadecimal(value) => {
+                    (0..16).for_each(|place| {
+                        hex[15 - place] = b"0123456789abcdef"[(value >> (4 * place)) as usize % 16]
+                    });
+                    ("\"v", &hex[(value | 1).leading_zeros() as usize / 4..], "\" ")
+                }
+            };
+            [start.as_bytes(), middle, end.as_bytes()]
+                .iter()
+                .for_each(|piece| self.line.extend_from_slice(piece));
+        }
+        self.line.extend_from_slice(b".\n");
+        self.out.write_all(&self.line)
+    }
+
+    fn link(&mut self, subject: Term, property: u32, object: Term) -> io::Result<()> {
+        self.write([subject, Term::Property(property), object])
     }
 
     fn chance(&mut self, percent: u8) -> bool {
@@ -176,61 +215,60 @@ impl<'a> Generator<'a> {
     }
 
     /// An entity whose rank is between `least` times `rank` and `rank`. A higher `least` makes a deeper tree.
-    fn parent(&mut self, kind: Kind, rank: u64, least: f64) -> String {
+    fn parent(&mut self, kind: Kind, rank: u64, least: f64) -> Term<'a> {
         let parent = (rank as f64 * (least + (1.0 - least) * self.random.f64())) as u64;
         self.entity(kind, parent)
     }
 
     fn describe(&mut self, kind: Kind, rank: u64) -> io::Result<()> {
-        let subject = &self.entity(kind, rank);
+        let subject = self.entity(kind, rank);
         self.classify(subject, kind, rank)?;
         for &(_, property, percent, range) in PROPERTIES.iter().filter(|property| property.0 == kind) {
             if self.chance(percent) {
                 let object = self.value(range);
-                self.link(subject, property, &object)?;
+                self.link(subject, property, object)?;
             }
         }
         for _ in 0..self.random.usize(..5).min(self.tail.len()) {
             let index = self.skewed(self.tail.len() as u64) as usize;
             let object =
                 self.value([Text, Any(Thing), Text, Any(Person), Number, Any(Class), Any(Place)][index % 7]);
-            writeln!(self.out, "{subject} {} {object} .", self.tail[index])?;
+            self.write([subject, Term::Spelt(self.tail[index]), object])?;
         }
         Ok(())
     }
 
     /// Writes an entity's place in its hierarchy, and the values that nearly all of its kind share.
-    fn classify(&mut self, subject: &str, kind: Kind, rank: u64) -> io::Result<()> {
-        let known = |number: u32| format!("{ENTITY}{number}>");
+    fn classify(&mut self, subject: Term, kind: Kind, rank: u64) -> io::Result<()> {
         match kind {
             Class if rank > 0 => {
                 for _ in 0..1 + u8::from(self.chance(15)) {
                     let parent = self.parent(Class, rank, 0.0);
-                    self.link(subject, 279, &parent)?;
+                    self.link(subject, 279, parent)?;
                     if self.random.u16(..500) == 0 {
-                        self.link(&parent, 279, subject)?;
+                        self.link(parent, 279, subject)?;
                     }
                 }
             }
             Place if rank > 0 => {
                 let parent = self.parent(Place, rank, 0.0);
-                self.link(subject, 131, &parent)?;
+                self.link(subject, 131, parent)?;
                 if self.chance(20) {
-                    self.link(&parent, 150, subject)?;
+                    self.link(parent, 150, subject)?;
                 }
             }
             Taxon if rank > 0 => {
                 let parent = self.parent(Taxon, rank, 0.3);
                 // Most are species; the rest are genera and families.
                 let level = if self.chance(80) { 7432 } else { [34740, 35409][usize::from(self.chance(20))] };
-                self.link(subject, 171, &parent)?;
-                self.link(subject, 105, &known(level))?;
-                self.link(subject, 31, &known(16521))?;
+                self.link(subject, 171, parent)?;
+                self.link(subject, 105, Term::Entity(level))?;
+                self.link(subject, 31, Term::Entity(16521))?;
             }
             Person => {
                 let gender = if self.chance(78) { 6581097 } else { 6581072 };
-                self.link(subject, 31, &known(5))?;
-                self.link(subject, 21, &known(gender))?;
+                self.link(subject, 31, Term::Entity(5))?;
+                self.link(subject, 21, Term::Entity(gender))?;
             }
             _ => {}
         }

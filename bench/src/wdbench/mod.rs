@@ -12,7 +12,7 @@ pub use self::pattern::{Pattern, patterns};
 use crate::workload::Query;
 
 /// The whole queries of the path paper; the other files hold lines of `id,pattern`.
-const FINAL: &str = "c2rpqs-final";
+pub const FINAL: &str = "c2rpqs-final";
 const SETS: [&str; 6] = [FINAL, "single_bgps", "multiple_bgps", "opts", "paths", "c2rpqs"];
 
 /// The queries of all sets in `folder`, with the set as their class.

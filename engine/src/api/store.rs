@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::heap;
 use crate::execution::options::QueryOptions;
 use crate::formats::read::{LoadOptions, LoadReport, Loader};
-use crate::storage::{Database, StoreInfo, Writer};
+use crate::storage::{BuildOptions, Database, StoreInfo, Writer};
 
 /// An RDF dataset, in memory or in a directory. Clones share it, and may be used from any thread.
 ///
@@ -31,7 +31,7 @@ use crate::storage::{Database, StoreInfo, Writer};
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Store(Arc<Database>);
+pub struct Store(pub(crate) Arc<Database>);
 
 /// Opening.
 impl Store {
@@ -143,7 +143,7 @@ impl Store {
     /// The options apply to its WHERE clauses and LOADs. The timeout includes the wait for other writers.
     pub fn run_update(&self, update: &Update, options: &QueryOptions) -> Result<()> {
         let budget = options.budget();
-        let mut documents = update.documents(options, &budget)?;
+        let mut documents = update.documents(&|| self.loader(), options, &budget)?;
         if let [document] = &mut documents[..]
             && let Some(loader) = document.take()
         {
@@ -154,6 +154,11 @@ impl Store {
         writer.commit()
     }
 
+    /// A loader that has this store's memory limit, and spills where it does.
+    pub fn loader(&self) -> Loader {
+        Loader::of(self.0.staging())
+    }
+
     /// Adds all that a loader has read, in one commit.
     pub fn load(&self, loader: Loader) -> Result<()> {
         self.0.load(loader.staged)
@@ -161,14 +166,14 @@ impl Store {
 
     /// Adds one file in one commit; see [`Loader::read_file`].
     pub fn load_file(&self, path: impl AsRef<Path>, options: &LoadOptions) -> Result<LoadReport> {
-        let mut loader = Loader::new();
+        let mut loader = self.loader();
         let report = loader.read_file(path, options)?;
         self.load(loader).map(|()| report)
     }
 
     /// Adds one document in one commit; see [`Loader::read`].
     pub fn load_reader(&self, input: impl Read + Send, options: &LoadOptions) -> Result<LoadReport> {
-        let mut loader = Loader::new();
+        let mut loader = self.loader();
         let report = loader.read(input, options)?;
         self.load(loader).map(|()| report)
     }
@@ -176,6 +181,11 @@ impl Store {
 
 /// Looking after it.
 impl Store {
+    /// Sets how later loads, checkpoints and compactions are carried out, through any clone of the store.
+    pub fn set_build_options(&self, options: BuildOptions) {
+        self.0.set_options(options);
+    }
+
     /// Rebuilds the store now, which empties the log and frees the space of removed triples and unused terms.
     ///
     /// This also happens by itself, in the background. Reads and writes go on meanwhile.

@@ -89,7 +89,9 @@ impl Transaction<'_> {
     /// Runs an update within this transaction. It sees the changes made so far.
     pub fn run_update(&mut self, update: &Update, options: &QueryOptions) -> Result<()> {
         let budget = options.budget();
-        self.0.edit(|draft| update.apply(draft, update.documents(options, &budget)?, options, &budget))
+        self.0.edit(|draft| {
+            update.apply(draft, update.documents(&Loader::new, options, &budget)?, options, &budget)
+        })
     }
 
     /// Makes the changes durable, and then visible. On an error, none of them is made.

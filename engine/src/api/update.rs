@@ -86,10 +86,18 @@ impl Update {
     }
 
     /// Reads the document of each LOAD, so that other writers need not wait for it. The others get `None`.
-    pub(super) fn documents(&self, options: &QueryOptions, budget: &Budget) -> Result<Vec<Option<Loader>>> {
+    ///
+    /// Only a LOAD that is the whole request can enter the store in bulk, and so gets a loader from `bulk` that spills.
+    pub(super) fn documents(
+        &self,
+        bulk: &dyn Fn() -> Loader,
+        options: &QueryOptions,
+        budget: &Budget,
+    ) -> Result<Vec<Option<Loader>>> {
         let read = |(index, operation): (usize, &Operation)| {
             let Operation::Load { silent, source, into } = operation else { return Ok(None) };
-            match fetch::read(&self.load, source, into, options, budget) {
+            let loader = if self.request.operations.len() == 1 { bulk() } else { Loader::new() };
+            match fetch::read(loader, &self.load, source, into, options, budget) {
                 Ok(loader) => Ok(Some(loader)),
                 Err(_) if *silent => budget.check().map(|()| None),
                 Err(error) => budget.check().and(Err(self.place(index, error))),

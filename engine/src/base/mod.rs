@@ -9,6 +9,7 @@ pub(crate) mod heap;
 pub(crate) mod id;
 pub(crate) mod json;
 pub(crate) mod lexical;
+pub(crate) mod machine;
 pub(crate) mod recent;
 pub(crate) mod value;
 pub(crate) mod variable;

@@ -211,11 +211,9 @@ impl<'g> Deriver<'g> {
         let (owners, mut members) = (pairs.edges(usize::from(inverse)), Vec::new());
         match instances {
             Some(instances) if instances.len() < owners.len() => {
-                instances.blocks().for_each(|block| owners.intersect(block.keys(), &mut members))
+                instances.each_run(|keys| owners.intersect(keys, &mut members))
             }
-            Some(instances) => {
-                owners.blocks().for_each(|block| instances.intersect(block.keys(), &mut members))
-            }
+            Some(instances) => owners.each_run(|keys| instances.intersect(keys, &mut members)),
             None => members.extend(
                 owners.keys().filter(|&owner| !inverse || self.terms.kind(owner.into()) <= TermKind::Blank),
             ),

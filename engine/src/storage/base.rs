@@ -1,76 +1,62 @@
-//! What a bulk build leaves: a table of terms and an image of nodes, and whether they can be trusted.
+//! What is saved of a store: a table of terms and an image of nodes, the layers over them, and whether they can be trusted.
 
-use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::path::Path;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Arc, OnceLock};
 
 use ternion_hypertrie::Space;
-use xxhash_rust::xxh3::Xxh3;
 
-use crate::base::error::{Error, Result};
-use crate::storage::dictionary::Bytes;
+use super::manifest::FORMAT;
+use super::part::Part;
+use super::snapshot::Roots;
+use crate::base::error::Result;
 
-/// One of the two parts of a base.
-#[derive(Clone)]
-pub(super) struct Part {
-    pub bytes: Bytes,
-    /// The file that is mapped, and the checksum that it should have. `None` in memory.
-    pub file: Option<(PathBuf, u64)>,
-}
-
-impl Part {
-    pub fn len(&self) -> u64 {
-        self.as_ref().len() as u64
-    }
-
-    pub fn corrupt(&self, reason: impl Into<String>) -> Error {
-        let path = self.file.as_ref().map_or_else(|| "the store in memory".into(), |(path, _)| path.clone());
-        Error::Corrupt { path, reason: reason.into() }
-    }
-}
-
-impl AsRef<[u8]> for Part {
-    fn as_ref(&self) -> &[u8] {
-        (*self.bytes).as_ref()
-    }
-}
-
-/// Shared by all snapshots between two checkpoints.
-pub(super) struct Base {
-    pub terms: Part,
-    pub triples: Part,
-    pub space: Space,
-    /// How many quads the image holds.
+/// How much a state holds.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
     pub quads: u64,
-    /// Set once a query has asked for the union of all graphs. From then on writers keep it up.
-    pub union_wanted: AtomicBool,
-    /// Where queries may keep temporary files.
-    pub directory: OnceLock<Box<std::path::Path>>,
-    /// The part that failed its checksum.
-    damaged: OnceLock<Part>,
-    /// Whether the checksums have been compared at least once.
-    verified: AtomicBool,
+    /// The quads and graphs that have been added or removed since the image was built.
+    pub churn: u64,
 }
 
-impl Base {
-    pub fn new(terms: Part, triples: Part, quads: u64, union_wanted: bool) -> Result<Self> {
-        let space =
-            Space::from_image(triples.clone()).map_err(|damage| triples.corrupt(damage.to_string()))?;
-        Ok(Self {
-            terms,
-            triples,
-            space,
-            quads,
-            union_wanted: union_wanted.into(),
-            directory: OnceLock::new(),
-            damaged: OnceLock::new(),
-            verified: false.into(),
-        })
+/// The parts of a store, and the state that they hold.
+#[derive(Clone)]
+pub(super) struct Saved {
+    pub format: u32,
+    /// Oldest first, and never empty.
+    pub terms: Vec<Part>,
+    pub triples: Vec<Part>,
+    pub roots: Roots,
+    pub totals: Totals,
+    /// The part that failed its checksum. All that build on one image share this.
+    pub damaged: Arc<OnceLock<Part>>,
+}
+
+impl Saved {
+    /// What a build leaves.
+    pub fn new(terms: Part, triples: Part, roots: Roots, quads: u64) -> Self {
+        let totals = Totals { quads, churn: 0 };
+        Self {
+            format: FORMAT,
+            terms: vec![terms],
+            triples: vec![triples],
+            roots,
+            totals,
+            damaged: Arc::default(),
+        }
+    }
+
+    pub fn parts(&self) -> impl Iterator<Item = &Part> {
+        self.terms.iter().chain(&self.triples)
     }
 
     pub fn bytes(&self) -> u64 {
-        self.terms.len() + self.triples.len()
+        self.parts().map(Part::len).sum()
+    }
+
+    /// The size without the layers.
+    pub fn image_bytes(&self) -> u64 {
+        self.terms[0].len() + self.triples[0].len()
     }
 
     /// Fails if damage has been found.
@@ -82,32 +68,44 @@ impl Base {
         }
     }
 
-    /// Reads both files in full against their checksums.
+    /// Reads all files in full against their checksums.
     pub fn verify(&self) -> Result<()> {
-        self.verify_until(&AtomicBool::new(false))
+        self.verify_some(|_| true, &mut || true)
     }
 
-    /// Like [`verify`](Self::verify), unless that has been done.
-    pub fn verify_once(&self) -> Result<()> {
-        if self.verified.load(Acquire) { self.health() } else { self.verify() }
+    /// Reads those that have not been verified, for as long as `go_on` says.
+    pub fn verify_rest(&self, go_on: &mut dyn FnMut() -> bool) -> Result<()> {
+        self.verify_some(|part| !part.is_verified(), go_on)
     }
 
-    /// Like [`verify`](Self::verify), but gives up, finding nothing, once `stop` is set.
-    pub fn verify_until(&self, stop: &AtomicBool) -> Result<()> {
-        for part in [&self.terms, &self.triples] {
-            let Some((_, checksum)) = part.file else { continue };
-            let mut hasher = Xxh3::new();
-            for piece in part.as_ref().chunks(256 << 10) {
-                if stop.load(Relaxed) {
-                    return Ok(());
-                }
-                hasher.update(piece);
-            }
-            if hasher.digest() != checksum {
-                self.damaged.get_or_init(|| part.clone());
-            }
+    fn verify_some(&self, wanted: impl Fn(&Part) -> bool, go_on: &mut dyn FnMut() -> bool) -> Result<()> {
+        if let Some(part) = self.parts().find(|part| wanted(part) && part.is_damaged(go_on)) {
+            self.damaged.get_or_init(|| part.clone());
         }
-        self.verified.store(true, Release);
         self.health()
+    }
+}
+
+/// Shared by all snapshots between two checkpoints.
+pub(super) struct Base {
+    pub saved: Saved,
+    pub space: Space,
+    /// Set once a query has asked for the union of all graphs. From then on writers keep it up.
+    pub union_wanted: AtomicBool,
+    /// Where queries may keep temporary files.
+    pub directory: OnceLock<Box<Path>>,
+}
+
+impl Base {
+    pub fn new(saved: Saved, union_wanted: bool) -> Result<Self> {
+        let (image, layers) = (&saved.triples[0], saved.triples[1..].iter().cloned());
+        let space =
+            Space::from_layers(image.clone(), layers).map_err(|damage| image.corrupt(damage.to_string()))?;
+        Ok(Self {
+            union_wanted: (union_wanted || saved.roots.union.is_some()).into(),
+            saved,
+            space,
+            directory: OnceLock::new(),
+        })
     }
 }

@@ -1,166 +1,168 @@
-//! The bulk build: a new base from what a snapshot holds and what a load brings.
+//! The merge: a new image from what a snapshot holds and what a load brings, within a memory limit.
 //!
 //! Terms are numbered afresh and those that no graph uses are left out, so this is also how space comes back.
 
+use std::io;
+use std::ops::Range;
 use std::panic::resume_unwind;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{io, thread};
+use std::thread;
 
-use hashbrown::HashMap;
-use rayon::prelude::*;
-use ternion_hypertrie::{Image, ImageBuilder, Key, NodeId};
+use ternion_hypertrie::Key;
+use ternion_hypertrie::spill::Scratch;
 
-use super::DEFAULT_GRAPH;
-use super::base::Part;
-use super::snapshot::{FEW_GRAPHS, Roots, State, catalog_entry};
+use super::base::Saved;
+use super::dictionary::{Bytes, Run, TableWriter, merge, translate};
+use super::graphs::{Graphs, PARALLEL};
+use super::part::{Part, PartWriter, Target};
+use super::snapshot::State;
+use super::staged::{Receiver, Staged};
+use super::workspace::{Phase, Workspace, build_error};
 use crate::base::error::{Error, Result};
-use crate::storage::dictionary::{Bytes, Collector, Entry, TermBatch, translate};
-use crate::storage::staged::Staged;
 
-/// Fewer triples than this are not worth starting threads for.
-const PARALLEL: usize = 1 << 13;
+const TERMS: Phase = ("merging terms", 0.0, 0.2);
+/// The triples of the old state that are renumbered at a time.
+const STRETCH: usize = 1 << 12;
 
-/// Puts a part where it will stay, given its name: into a file, or nowhere but memory.
-pub(super) type Keep<'a> = &'a (dyn Fn(&str, Bytes) -> Result<Part> + Sync);
-
-pub(super) fn in_memory(_: &str, bytes: Bytes) -> Result<Part> {
-    Ok(Part { bytes, file: None })
+/// Builds the image that holds `staged` and all of `old`, except the triples of its `emptied` graphs.
+pub(super) fn build(old: Option<&State>, emptied: &[Key], staged: Staged, target: Target) -> Result<State> {
+    let size = staged.len() + old.map_or(0, |old| old.totals.quads);
+    with_threads(size, || {
+        let (workspace, has_named_graphs) = (staged.workspace.clone(), staged.has_named_graphs());
+        let scratch = &workspace.scratch();
+        workspace.report(TERMS, 0.0);
+        let union_wanted = old.is_some_and(|old| old.base.union_wanted.load(Relaxed));
+        let has_named_graphs =
+            has_named_graphs || old.is_some_and(|old| !old.node(old.roots.names).is_empty());
+        let graphs = || Graphs::new(&workspace, scratch, size, has_named_graphs, union_wanted);
+        let (mut runs, statements) = staged.into_runs(scratch)?;
+        let work = || {
+            if let Some(old) = old {
+                runs.extend(old.dictionary.runs(
+                    true,
+                    &|keys, bits| mark_used(old, emptied, keys, bits),
+                    scratch,
+                )?);
+            }
+            // The keys of a lone run are known at once, so that both files can be written side by side.
+            if let ([run], true) =
+                (&runs[..], size >= PARALLEL && old.is_none_or(|old| old.dictionary.len() == 0))
+                && let Some(keys) = run.keys_alone()
+            {
+                return thread::scope(|scope| {
+                    let terms = thread::Builder::new()
+                        .spawn_scoped(scope, move || write_terms(&mut runs, target, scratch, &|_| {}))?;
+                    let mut graphs = graphs();
+                    let fed = statements.into_iter().try_for_each(|part| {
+                        part.drain(&keys, &mut |name, triples| graphs.add(name, triples))
+                    });
+                    drop(keys);
+                    let triples = fed.and_then(|()| graphs.write(target));
+                    Ok((terms.join().unwrap_or_else(|panic| resume_unwind(panic))?, triples?))
+                });
+            }
+            let terms = write_terms(&mut runs, target, scratch, &|share| workspace.report(TERMS, share))?;
+            let (old_runs, mut graphs) = (runs.split_off(statements.len()), graphs());
+            let add: Receiver = &mut |name, triples| graphs.add(name, triples);
+            runs.into_iter()
+                .zip(statements)
+                .try_for_each(|(run, part)| part.drain(&run.into_keys()?, add))?;
+            if let Some(old) = old {
+                copy_graphs(old, emptied, &renumbering(old_runs, &workspace)?, add)?;
+            }
+            Ok((terms, graphs.write(target)?))
+        };
+        let (terms, (triples, roots, quads)) = work().map_err(build_error)?;
+        State::open(Saved::new(terms, triples, roots, quads))
+    })
 }
 
-/// The triples of each graph. The default graph is always there, and named ones may be empty.
-type Graphs = HashMap<Key, Vec<[Key; 3]>>;
-
-/// Builds the base that holds `staged` and all of `old`, except the triples of its `emptied` graphs.
-pub(super) fn build(
-    old: Option<&State>,
-    emptied: &[Key],
-    mut staged: Staged,
-    keep: Keep<'_>,
-) -> Result<State> {
-    let old_keys =
-        old.map(|old| collect_terms(old, emptied, &mut staged.terms)).transpose()?.unwrap_or_default();
-    let Staged { terms, parts, graphs: created, .. } = staged;
-    let numbering = terms.numbering();
-    let union_wanted = old.is_some_and(|old| old.base.union_wanted.load(Relaxed));
-    let small = terms.len() < PARALLEL;
-    let write_terms = || keep("terms", Arc::new(terms.into_table(&numbering)));
-    let write_triples = || {
-        let old_keys: Vec<Key> = old_keys.into_iter().map(|key| translate(&numbering.keys, key)).collect();
-        let kept = || old.into_iter().flat_map(State::graphs).filter(|(name, _)| !emptied.contains(name));
-        let mut sizes: HashMap<Key, usize> = [(DEFAULT_GRAPH, 0)].into();
-        sizes.extend(created.iter().map(|&name| (translate(&numbering.keys, name), 0)));
-        let old_names = old.into_iter().flat_map(|old| old.node(old.roots.names).tuples());
-        sizes.extend(old_names.map(|[name]| (translate(&old_keys, name), 0)));
-        for (name, graph) in kept() {
-            sizes.insert(translate(&old_keys, name), graph.len() as usize);
-        }
-        for (name, triples) in parts.iter().flat_map(|part| part.runs()) {
-            *sizes.entry(translate(&numbering.keys, name)).or_default() += triples.len();
-        }
-        let mut graphs: Graphs =
-            sizes.into_iter().map(|(name, size)| (name, Vec::with_capacity(size))).collect();
-        for (name, graph) in kept() {
-            append(&mut graphs, &old_keys, name, graph.tuples());
-        }
-        for part in parts {
-            part.runs()
-                .for_each(|(name, run)| append(&mut graphs, &numbering.keys, name, run.iter().copied()));
-        }
-        let (image, roots) =
-            write_image(graphs, union_wanted).map_err(|error| Error::io("cannot build the index", error))?;
-        Ok::<_, Error>((keep("triples", Arc::new(image))?, roots))
-    };
-    let (terms, triples) = if small {
-        (write_terms(), write_triples())
-    } else {
-        thread::scope(|scope| {
-            let terms = scope.spawn(write_terms);
-            let triples = write_triples();
-            (terms.join().unwrap_or_else(|panic| resume_unwind(panic)), triples)
-        })
-    };
-    let (terms, (triples, roots)) = (terms?, triples?);
-    // Only the finished image knows how many of the triples were distinct.
-    let counted = State::open(terms.clone(), triples.clone(), roots, 0)?;
-    State::open(terms, triples, roots, counted.graphs().map(|(_, graph)| graph.len()).sum())
+/// Runs a build of so many triples in a pool of its own, so that it and the running queries cannot hold each other up.
+pub(super) fn with_threads<T: Send>(size: u64, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    if size < PARALLEL {
+        return work();
+    }
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "build".into()).build();
+    pool.map_err(|error| Error::io("cannot start the threads of a build", io::Error::other(error)))?
+        .install(work)
 }
 
-fn append(graphs: &mut Graphs, keys: &[Key], name: Key, triples: impl Iterator<Item = [Key; 3]>) {
-    let graph = graphs.entry(translate(keys, name)).or_default();
-    graph.extend(triples.map(|triple| triple.map(|key| translate(keys, key))));
+fn write_terms(
+    runs: &mut [Run],
+    target: Target,
+    scratch: &Scratch,
+    progress: &dyn Fn(f64),
+) -> io::Result<Part> {
+    let mut part = PartWriter::new(target, "terms")?;
+    let mut table = TableWriter::new(&mut part, 0, scratch);
+    merge(runs, &mut |entry| table.push(entry), progress)?;
+    table.finish()?;
+    part.finish()
 }
 
-/// Adds the terms that stay in use to `collector`, and returns its key for each of the old ones.
-fn collect_terms(old: &State, emptied: &[Key], collector: &mut Collector) -> Result<Vec<Key>> {
-    const UNUSED: Key = Key::MAX;
-    let mut keys = vec![UNUSED; old.dictionary.len()];
+/// Sets the bits of those of `keys` that stay in use.
+fn mark_used(old: &State, emptied: &[Key], keys: Range<Key>, bits: &mut [u64]) {
     let graphs = old.graphs().filter(|(name, graph)| !graph.is_empty() && !emptied.contains(name));
-    let in_triples =
-        graphs.flat_map(|(_, graph)| (0..3).flat_map(move |position| graph.edges(position).keys()));
-    for key in in_triples.chain(old.node(old.roots.names).tuples().map(|[name]| name)) {
-        if let Some(slot) = keys.get_mut(key as usize) {
-            *slot = 0;
+    let lists = graphs.flat_map(|(_, graph)| (0..3).map(move |position| graph.edges(position)));
+    let mut buffer = Vec::new();
+    for list in lists.chain([old.node(old.roots.names).edges(0)]) {
+        let ranks = list.seek(0, keys.start)..list.seek(0, keys.end);
+        for rank in ranks.clone().step_by(STRETCH) {
+            for offset in list
+                .keys_from(rank, STRETCH.min(ranks.end - rank), &mut buffer)
+                .iter()
+                .map(|key| key - keys.start)
+            {
+                bits[offset as usize / 64] |= 1 << (offset % 64);
+            }
         }
     }
-    for (first, slots) in (0..).step_by(4096).zip(keys.chunks_mut(4096)) {
-        let mut batch = TermBatch::default();
-        for (key, slot) in (first..).zip(&mut *slots).filter(|(_, slot)| **slot != UNUSED) {
-            *slot = batch.push(Entry::stored(old.dictionary.view(key)));
-        }
-        let collected = collector.absorb(&batch)?;
-        slots.iter_mut().for_each(|slot| *slot = translate(&collected, *slot));
-    }
-    Ok(keys)
 }
 
-fn write_image(graphs: Graphs, union_wanted: bool) -> io::Result<(Image, Roots)> {
-    let mut graphs: Vec<_> = graphs.into_iter().collect();
-    graphs.sort_unstable_by_key(|&(name, _)| name);
-    let (_, named) = graphs.split_last().expect("the default graph sorts last");
-    let names: Vec<[Key; 1]> = named.iter().map(|&(name, _)| [name]).collect();
-    let holders =
-        (names.len() as u64 > FEW_GRAPHS).then(|| [0, 1, 2].map(|position| holders(named, position)));
-    let triples: usize = graphs.iter().map(|(_, triples)| triples.len()).sum();
-    let union: Option<Vec<_>> = (union_wanted && !names.is_empty())
-        .then(|| graphs.iter().flat_map(|(_, triples)| triples).copied().collect());
-
-    let indexed: usize = holders.iter().flatten().map(Vec::len).sum();
-    let builder =
-        ImageBuilder::new(triples + union.as_ref().map_or(0, Vec::len) + indexed + 2 * names.len())?;
-    let add = |(name, triples): (Key, Vec<[Key; 3]>)| (name, builder.add(triples));
-    let finish = |mut roots: Vec<(Key, NodeId)>| {
-        let (_, default) = roots.pop().expect("the default graph sorts last");
-        let filled = roots.into_iter().filter(|&(_, root)| root != NodeId::EMPTY);
-        Roots {
-            default,
-            names: builder.add(names),
-            catalog: builder.add(filled.map(|(name, root)| catalog_entry(name, root)).collect()),
-            holders: holders.map(|holders| holders.map(|pairs| builder.add(pairs))),
-            union: union_wanted.then(|| union.map_or(default, |triples| builder.add(triples))),
-        }
-    };
-    let roots = if triples < PARALLEL {
-        finish(graphs.into_iter().map(add).collect())
-    } else {
-        // A pool of its own, so that a build and the running queries cannot hold each other up.
-        let pool = rayon::ThreadPoolBuilder::new()
-            .thread_name(|_| "build".into())
-            .build()
-            .map_err(io::Error::other)?;
-        pool.install(|| finish(graphs.into_par_iter().map(add).collect()))
-    };
-    Ok((builder.finish(), roots))
+/// The new key of each old one.
+enum Renumbering {
+    Held(Vec<Key>),
+    Mapped(Bytes),
 }
 
-/// Each term at `position`, paired with each graph that has it there.
-fn holders(graphs: &[(Key, Vec<[Key; 3]>)], position: usize) -> Vec<[Key; 2]> {
-    let (mut pairs, mut terms) = (Vec::new(), Vec::new());
-    for (name, triples) in graphs {
-        terms.extend(triples.iter().map(|triple| triple[position]));
-        terms.sort_unstable();
-        terms.dedup();
-        pairs.extend(terms.drain(..).map(|term| [term, *name]));
+fn renumbering(runs: Vec<Run>, workspace: &Workspace) -> io::Result<Renumbering> {
+    let len: usize = runs.iter().map(Run::len).sum();
+    if len * size_of::<Key>() <= workspace.memory() / 6 {
+        let mut all = Vec::with_capacity(len);
+        runs.into_iter().try_for_each(|run| {
+            run.drain_keys(|keys| {
+                all.extend_from_slice(keys);
+                Ok(())
+            })
+        })?;
+        return Ok(Renumbering::Held(all));
     }
-    pairs
+    let (file, mut end) = (workspace.disk().temporary()?, 0);
+    for run in runs {
+        run.drain_keys(|keys| {
+            file.write_at(end, bytemuck::cast_slice(keys)).map(|()| end += size_of_val(keys) as u64)
+        })?;
+    }
+    file.into_map().map(Renumbering::Mapped)
+}
+
+fn copy_graphs(old: &State, emptied: &[Key], keys: &Renumbering, add: Receiver) -> io::Result<()> {
+    let keys: &[Key] = match keys {
+        Renumbering::Held(keys) => keys,
+        Renumbering::Mapped(bytes) => bytemuck::cast_slice((**bytes).as_ref()),
+    };
+    old.node(old.roots.names).tuples().try_for_each(|[name]| add(translate(keys, name), &[]))?;
+    let mut triples: Vec<[Key; 3]> = Vec::with_capacity(STRETCH);
+    for (name, graph) in old.graphs().filter(|(name, _)| !emptied.contains(name)) {
+        let mut pass_on = |triples: &mut Vec<[Key; 3]>| {
+            triples.as_flattened_mut().iter_mut().for_each(|key| *key = translate(keys, *key));
+            add(translate(keys, name), triples).map(|()| triples.clear())
+        };
+        graph.tuples().try_for_each(|triple| {
+            triples.push(triple);
+            if triples.len() < STRETCH { Ok(()) } else { pass_on(&mut triples) }
+        })?;
+        pass_on(&mut triples)?;
+    }
+    Ok(())
 }

@@ -1,120 +1,148 @@
-//! When and how a store is rebuilt into a new base, which empties the log and frees what changes left behind.
+//! Carrying out a checkpoint behind the writers, and a large load as a checkpoint that includes it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use ternion_hypertrie::Key;
 
-use super::build::{build, in_memory};
 use super::commit::{Shared, lock_within};
-use super::directory;
+use super::manifest::FORMAT;
+use super::policy::{Checkpoint, Pace, Policy};
 use super::record::replay;
 use super::snapshot::{Snapshot, State};
 use super::staged::Staged;
+use super::workspace::Workspace;
+use super::{build, directory, layer};
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 
-/// A checkpoint is due when changes hold this much memory, or half the base's size if that is more. Since the
-/// threshold grows with the base, the cost of checkpoints per commit does not.
-const MEMORY: u64 = 256 << 20;
-/// It is also due when the log has this size, or a 64th of the base's.
-const LOG: u64 = 16 << 20;
-/// At this many times either threshold, writers wait for the checkpoint.
-const STALL: u64 = 3;
-/// After this long without a commit, a change of a hundredth of the store is worth a checkpoint.
-const IDLE: Duration = Duration::from_secs(1);
-/// Even a few changes slow the widest nodes down. They are worth a checkpoint after an idle second for each so many
-/// bytes of the base, which is several times as long as the checkpoint takes.
-const BYTES_PER_IDLE_SECOND: u64 = 20 << 20;
-const RETRY: Duration = Duration::from_secs(5);
 /// Writers are stopped once the records that remain to be replayed are this small, or after so many rounds.
 const CAUGHT_UP: usize = 16 << 10;
 const ROUNDS: usize = 8;
 
-/// How many times over a checkpoint is due.
-pub(super) fn pressure(state: &State) -> u64 {
-    let base = state.base.bytes();
-    (state.appended_bytes() / MEMORY.max(base / 2)).max(state.logged / LOG.max(base / 64))
-}
-
-fn is_worthwhile(state: &State) -> bool {
-    state.churn >= (state.base.quads / 100).max(1000)
-        || state.logged >= (state.base.bytes() / 100).max(256 << 10)
-}
-
-fn is_affordable(state: &State, idle: Duration) -> bool {
-    state.churn >= (state.base.quads / 100_000).max(100)
-        && idle.as_secs() > state.base.bytes() / BYTES_PER_IDLE_SECOND
-}
-
 impl Shared {
-    /// Rebuilds the store if `wanted` holds for it. Commits go on meanwhile, and are replayed on the new base.
-    pub fn checkpoint(&self, budget: &Budget, wanted: impl FnOnce(&State) -> bool) -> Result<()> {
-        let _rebuild = lock_within(&self.rebuild, budget)?;
-        if !wanted(self.snapshot().state()) {
-            return Ok(());
-        }
-        let (start, began) = (self.start_capture(), Instant::now());
-        let result = self.rebuild_behind(&start);
-        self.stop_capture();
-        self.remove_strays();
-        result.inspect(|()| tracing::debug!("checkpoint of {} quads in {:.2?}", start.len(), began.elapsed()))
+    pub fn workspace(&self) -> Workspace {
+        let home = self.disk.clone().filter(|_| self.directory.is_some());
+        Workspace { options: self.options.read().clone(), home }
     }
 
-    fn rebuild_behind(&self, start: &Snapshot) -> Result<()> {
-        let (generation, base) = self.build_base(start, &[], Staged::default())?;
-        let (mut next, mut records) = (Snapshot::new(base.clone()), Vec::new());
-        let mut catch_up = || {
+    pub fn policy(&self) -> Policy {
+        Policy { on_disk: self.disk.is_some(), memory: self.workspace().memory() as u64 }
+    }
+
+    /// Makes the checkpoint that `wanted` names, if any. Commits go on meanwhile, and are replayed on its result.
+    pub fn checkpoint(
+        &self,
+        budget: &Budget,
+        wanted: impl FnOnce(&State) -> Option<Checkpoint>,
+    ) -> Result<()> {
+        let _rebuild = lock_within(&self.rebuild, budget)?;
+        let Some(kind) = wanted(self.snapshot().state()) else { return Ok(()) };
+        let (start, began) = (self.start_capture(), Instant::now());
+        let result = self.rebuild_behind(&start, kind);
+        self.stop_capture();
+        self.remove_strays();
+        result.inspect(|()| {
+            tracing::debug!("checkpoint ({kind:?}) of {} quads in {:.2?}", start.len(), began.elapsed())
+        })
+    }
+
+    fn rebuild_behind(&self, start: &Snapshot, mut kind: Checkpoint) -> Result<()> {
+        let state = start.state();
+        if kind == Checkpoint::Refresh {
+            let next =
+                replay(&Snapshot::new(state.reopen(state.base.saved.clone())?), &self.records(state)?)?;
+            if next.state().appended_bytes() < self.policy().change_bytes(state) / 2 {
+                return self.catch_up(next, |_| Ok(()));
+            }
+            kind = Checkpoint::Layer;
+        }
+        let saved = self.save(start, kind, Staged::within(self.workspace()))?;
+        self.catch_up(Snapshot::new(saved.clone()), |records| self.switch(state, &saved, records))
+    }
+
+    /// Makes the commits since the capture began on `next` too, has `switch` keep their records, and publishes it.
+    fn catch_up(&self, mut next: Snapshot, switch: impl FnOnce(&[u8]) -> Result<()>) -> Result<()> {
+        let mut records = Vec::new();
+        let mut round = || {
             let captured = self.captured();
             next = replay(&next, &captured)?;
             records.extend_from_slice(&captured);
             Ok::<_, Error>(captured.len())
         };
         for _ in 0..ROUNDS {
-            if catch_up()? <= CAUGHT_UP {
+            if round()? <= CAUGHT_UP {
                 break;
             }
         }
         let turn = self.take_quiet_turn()?;
-        catch_up()?;
-        self.switch(generation, &base, &records)?;
+        round()?;
+        switch(&records)?;
         turn.replace(next);
         Ok(())
     }
 
-    /// Commits a load by building a base that includes it. Other writers wait.
-    pub fn load_in_bulk(&self, staged: Staged) -> Result<()> {
+    /// How a load would enter the store as it is now; `None` for the log.
+    pub fn way_in(&self, snapshot: &Snapshot, staged: &Staged) -> Result<Option<Checkpoint>> {
+        let (state, policy) =
+            (snapshot.state(), Policy { memory: staged.workspace.memory() as u64, ..self.policy() });
+        let removed = || emptied(state, staged).into_iter().map(|name| state.graph(name).len()).sum();
+        snapshot.guard(|| Ok(policy.for_load(state, staged, removed())))
+    }
+
+    /// Commits a load by saving a state that includes it. Other writers wait. `way` is asked once they do.
+    pub fn load_in_bulk(
+        &self,
+        staged: Staged,
+        way: impl FnOnce(&Snapshot, &Staged) -> Result<Option<Checkpoint>>,
+    ) -> Result<()> {
         let _rebuild = self.rebuild.lock();
         let turn = self.take_quiet_turn()?;
         let old = turn.head.clone();
-        let find = |name: &oxrdf::GraphName| old.dictionary().find_graph(name.as_ref());
-        let emptied: Vec<Key> = old.guard(|| Ok(staged.replaced.iter().filter_map(find).collect()))?;
-        let result = self.build_base(&old, &emptied, staged).and_then(|(generation, base)| {
-            self.switch(generation, &base, &[])?;
-            turn.replace(Snapshot::new(base));
+        let kind = way(&old, &staged)?.unwrap_or(Checkpoint::Layer);
+        let result = self.save(&old, kind, staged).and_then(|saved| {
+            self.switch(old.state(), &saved, &[])?;
+            turn.replace(Snapshot::new(saved));
             Ok(())
         });
         self.remove_strays();
         result
     }
 
-    fn build_base(&self, old: &Snapshot, emptied: &[Key], staged: Staged) -> Result<(u64, State)> {
+    /// A store in memory or of an earlier format has no layers.
+    fn save(&self, old: &Snapshot, kind: Checkpoint, staged: Staged) -> Result<State> {
+        let generation = || self.directory.as_ref().map_or(0, |directory| directory.lock().next_generation());
+        let (state, disk) = (old.state(), self.disk.as_deref());
+        let format = state.base.saved.format;
+        if let (Checkpoint::Layer, Some(disk), FORMAT) = (kind, disk, format) {
+            let records = self.records(state)?;
+            let size = staged.len() + state.totals.churn - state.base.saved.totals.churn;
+            return old.guard(|| {
+                build::with_threads(size, || layer::build(state, &records, staged, disk, &generation))
+            });
+        }
+        if format < FORMAT {
+            tracing::warn!(
+                "upgrading the store from format {format} to format {FORMAT}, which earlier releases cannot open"
+            );
+        }
         // Damage must not be copied into files with good checksums.
-        old.state().base.verify()?;
-        let generation = self.directory.as_ref().map_or(0, |directory| directory.lock().next_generation());
-        let keep = |role: &str, bytes| match &self.disk {
-            Some(disk) => directory::keep(&**disk, generation, role, bytes),
-            None => in_memory(role, bytes),
-        };
-        Ok((generation, build(Some(old.state()), emptied, staged, &keep)?))
+        state.base.saved.verify()?;
+        build::build(Some(state), &emptied(state, &staged), staged, disk.map(|disk| (disk, generation())))
     }
 
-    fn switch(&self, generation: u64, base: &State, records: &[u8]) -> Result<()> {
-        self.directory.as_ref().map_or(Ok(()), |directory| directory.lock().switch(generation, base, records))
+    /// The records that lead from the saved state to this published one.
+    fn records(&self, state: &State) -> Result<Vec<u8>> {
+        let (Some(disk), Some(held)) = (&self.disk, &self.directory) else { return Ok(Vec::new()) };
+        let manifest = held.lock().manifest().clone();
+        directory::read_records(&**disk, &manifest, state.logged as usize)
+    }
+
+    fn switch(&self, old: &State, new: &State, records: &[u8]) -> Result<()> {
+        self.directory.as_ref().map_or(Ok(()), |directory| directory.lock().switch(new, records))?;
+        if old.base.saved.format < FORMAT {
+            tracing::info!("upgraded the store to format {FORMAT}");
+        }
+        Ok(())
     }
 
     /// Removing a large file is slow, so commits do not wait for it.
@@ -127,70 +155,15 @@ impl Shared {
 
     /// Holds a writer back while changes are far past the point at which a checkpoint was due.
     pub fn throttle(&self, budget: &Budget) -> Result<()> {
-        let stalled = |state: &State| pressure(state) >= STALL;
-        if stalled(self.snapshot().state()) { self.checkpoint(budget, stalled) } else { Ok(()) }
-    }
-}
-
-/// A thread that is asked to stop, and awaited, when this is dropped.
-pub(super) struct Background {
-    stop: Arc<AtomicBool>,
-    thread: Option<JoinHandle<()>>,
-}
-
-impl Background {
-    pub fn start(name: &str, work: impl FnOnce(&AtomicBool) + Send + 'static) -> Self {
-        let stop = Arc::new(AtomicBool::new(false));
-        let flag = Arc::clone(&stop);
-        let thread = thread::Builder::new().name(name.into()).spawn(move || work(&flag));
-        Self {
-            stop,
-            thread: thread
-                .inspect_err(|error| tracing::error!("cannot start the {name} thread: {error}"))
-                .ok(),
+        let policy = self.policy();
+        if !policy.stalls(self.snapshot().state()) {
+            return Ok(());
         }
-    }
-
-    /// Checkpoints whenever that is due, and a last time on stopping.
-    pub fn checkpoints(shared: Arc<Shared>) -> Self {
-        Self::start("checkpoint", move |stop| {
-            let mut not_before = Instant::now();
-            loop {
-                let stopping = stop.load(Relaxed);
-                let idle = shared.idle_for();
-                let quiet = stopping || idle >= IDLE;
-                let due = |state: &State| {
-                    pressure(state) > 0
-                        || quiet && is_worthwhile(state)
-                        || !stopping && is_affordable(state, idle)
-                };
-                let attempt = AssertUnwindSafe(|| shared.checkpoint(&Budget::default(), due));
-                if Instant::now() >= not_before {
-                    let failure = catch_unwind(attempt).map_or(Some("it panicked".into()), |result| {
-                        result.err().map(|error| error.to_string())
-                    });
-                    if let Some(cause) = failure {
-                        tracing::error!(
-                            "a checkpoint failed and will be tried again; no commit is lost: {cause}"
-                        );
-                        not_before = Instant::now() + RETRY;
-                    }
-                }
-                if stopping {
-                    return;
-                }
-                thread::park_timeout(IDLE / 4);
-            }
-        })
+        self.checkpoint(budget, |state| policy.due(state, Pace::Busy).filter(|_| policy.stalls(state)))
     }
 }
 
-impl Drop for Background {
-    fn drop(&mut self) {
-        self.stop.store(true, Relaxed);
-        if let Some(thread) = self.thread.take() {
-            thread.thread().unpark();
-            let _ = thread.join();
-        }
-    }
+/// The graphs that a load replaces.
+fn emptied(state: &State, staged: &Staged) -> Vec<Key> {
+    staged.replaced.iter().filter_map(|name| state.dictionary.find_graph(name.as_ref())).collect()
 }

@@ -17,6 +17,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use super::directory::Directory;
 use super::disk::Disk;
 use super::snapshot::Snapshot;
+use super::workspace::BuildOptions;
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 
@@ -37,6 +38,7 @@ pub(super) struct Shared {
     pub disk: Option<Arc<dyn Disk>>,
     /// `None` in memory, and for a store that is only read.
     pub directory: Option<Mutex<Directory>>,
+    pub options: RwLock<BuildOptions>,
 }
 
 /// How the write of one frame ended. An error cannot be cloned, so each commit makes its own from the parts.
@@ -124,6 +126,7 @@ impl Shared {
             queue: Mutex::new(queue),
             disk,
             directory: directory.map(Mutex::new),
+            options: RwLock::default(),
         }
     }
 

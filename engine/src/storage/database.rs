@@ -4,23 +4,25 @@ use std::fs::{File, TryLockError};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use super::build::{build, in_memory};
-use super::checkpoint::{Background, pressure};
+use super::background::Background;
+use super::build::build;
 use super::commit::Shared;
 use super::directory::{Directory, LOCK, Stored, is_vacant, read_manifest};
-use super::disk::{Disk, SystemDisk, create_directory};
+use super::disk::Disk;
+use super::manifest::FORMAT;
+use super::policy::Checkpoint;
 use super::snapshot::Snapshot;
 use super::staged::Staged;
+use super::system_disk::{SystemDisk, create_directory};
+use super::workspace::{BuildOptions, Workspace};
 use super::writer::Writer;
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 
 /// Files up to this size are verified before opening returns; larger ones in the background.
 const VERIFIED_AT_ONCE: u64 = 4 << 20;
-/// A load of less than this share of the store goes through the log instead of rebuilding it.
-const BULK_SHARE: u64 = 32;
 
-/// The fields are dropped in order: the threads end and the log is sealed before the lock is released.
+/// The fields are dropped in order: the threads end and the log's length is recorded before the lock is released.
 pub(crate) struct Database {
     checkpoints: OnceLock<Background>,
     _verifier: Option<Background>,
@@ -30,8 +32,7 @@ pub(crate) struct Database {
 
 impl Database {
     pub fn new() -> Self {
-        let state =
-            build(None, &[], Staged::default(), &in_memory).expect("there is memory for an empty store");
+        let state = build(None, &[], Staged::default(), None).expect("there is memory for an empty store");
         Self::assemble(Shared::new(Snapshot::new(state), None, None), None, None)
     }
 
@@ -40,12 +41,12 @@ impl Database {
         if !path.exists() {
             create_directory(path).map_err(unusable)?;
         }
-        let disk = SystemDisk(path.into());
+        let disk = SystemDisk::new(path);
         // Not even a lock file is left in a directory that is not ours.
         if !is_vacant(&disk) {
             read_manifest(&disk)?;
         }
-        let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(unusable)?;
+        let lock = disk.lock_file(LOCK).map_err(unusable)?;
         match lock.try_lock() {
             Ok(()) => Self::open_disk(Arc::new(disk), Some(lock)),
             Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
@@ -54,24 +55,35 @@ impl Database {
     }
 
     pub fn open_existing(path: &Path) -> Result<Self> {
-        read_manifest(&SystemDisk(path.into()))?;
+        read_manifest(&SystemDisk::new(path))?;
         Self::open(path)
     }
 
     pub fn open_read_only(path: &Path) -> Result<Self> {
-        let disk = Arc::new(SystemDisk(path.into()));
-        let snapshot = Stored::read(&*disk)?.replay()?;
+        let disk = Arc::new(SystemDisk::new(path));
+        let stored = Stored::read(&*disk)?;
+        let snapshot = stored.replay()?;
+        stored.warn_if_torn(&*disk);
         let verifier = verify(&snapshot)?;
         Ok(Self::assemble(Shared::new(snapshot, Some(disk), None), verifier, None))
     }
 
     pub(super) fn open_disk(disk: Arc<dyn Disk>, lock: Option<File>) -> Result<Self> {
         let files = Arc::clone(&disk);
-        let (directory, snapshot) =
-            if is_vacant(&*disk) { Directory::create(files, None) } else { Directory::open(files) }?;
-        let (verifier, overdue) = (verify(&snapshot)?, pressure(snapshot.state()) > 0);
-        let store = Self::assemble(Shared::new(snapshot, Some(disk), Some(directory)), verifier, lock);
-        if overdue {
+        let (directory, snapshot) = if is_vacant(&*disk) {
+            Directory::create(files, None, Staged::default())
+        } else {
+            Directory::open(files)
+        }?;
+        let verifier = verify(&snapshot)?;
+        let store =
+            Self::assemble(Shared::new(snapshot.clone(), Some(disk), Some(directory)), verifier, lock);
+        let format = snapshot.state().base.saved.format;
+        if format < FORMAT {
+            tracing::info!(
+                "the store has format {format}; the first write or `compact` upgrades it to format {FORMAT}"
+            );
+        } else if store.shared.policy().is_overdue(snapshot.state()) {
             store.start_checkpoints();
         }
         Ok(store)
@@ -111,10 +123,20 @@ impl Database {
         Writer::new(shared.take_turn(budget)?)
     }
 
-    pub fn load(&self, staged: Staged) -> Result<()> {
-        let shared = self.writable()?;
-        if staged.len() as u64 * BULK_SHARE > self.snapshot().len() {
-            return shared.load_in_bulk(staged);
+    pub fn set_options(&self, options: BuildOptions) {
+        *self.shared.options.write() = options;
+    }
+
+    /// A place for statements that spills as the store's own builds do.
+    pub fn staging(&self) -> Staged {
+        Staged::within(self.shared.workspace())
+    }
+
+    pub fn load(&self, mut staged: Staged) -> Result<()> {
+        let (shared, own) = (self.writable()?, self.shared.workspace());
+        staged.workspace = Workspace { options: staged.workspace.options.or(&own.options), ..own };
+        if shared.way_in(&self.snapshot(), &staged)?.is_some() {
+            return shared.load_in_bulk(staged, |head, staged| shared.way_in(head, staged));
         }
         let mut writer = self.begin(&Budget::default())?;
         writer.edit(|draft| draft.load(staged))?;
@@ -122,7 +144,7 @@ impl Database {
     }
 
     pub fn compact(&self) -> Result<()> {
-        self.writable()?.checkpoint(&Budget::default(), |_| true)
+        self.writable()?.checkpoint(&Budget::default(), |_| Some(Checkpoint::Merge))
     }
 
     fn writable(&self) -> Result<&Shared> {
@@ -138,13 +160,9 @@ impl Database {
 }
 
 fn verify(snapshot: &Snapshot) -> Result<Option<Background>> {
-    let base = Arc::clone(&snapshot.state().base);
-    if base.bytes() <= VERIFIED_AT_ONCE {
-        return base.verify().map(|()| None);
+    let saved = &snapshot.state().base.saved;
+    if saved.bytes() <= VERIFIED_AT_ONCE {
+        return saved.verify().map(|()| None);
     }
-    Ok(Some(Background::start("verify", move |stop| {
-        if let Err(error) = base.verify_until(stop) {
-            tracing::error!("{error}");
-        }
-    })))
+    Ok(Some(Background::verifier(saved.clone())))
 }

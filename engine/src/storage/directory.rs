@@ -1,19 +1,17 @@
-//! The files of a store. A generation is a table of terms, an image of triples and a log; the manifest names one.
+//! The files of a store. The manifest names its tables of terms, its image and layers of triples, and its log.
 
 use std::io;
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::xxh3_64;
-
-use super::base::Part;
+use super::base::Saved;
 use super::build::build;
 use super::disk::Disk;
 use super::log::{self, End, Log};
-use super::manifest::{MANIFEST, Manifest};
+use super::manifest::{FORMAT, MANIFEST, Manifest};
+use super::part::{Listing, Part, file_name};
 use super::record::replay;
 use super::snapshot::{Snapshot, State};
 use crate::base::error::{Error, Result};
-use crate::storage::dictionary::Bytes;
 use crate::storage::staged::Staged;
 
 pub(super) const LOCK: &str = "lock";
@@ -21,14 +19,12 @@ const NEXT_MANIFEST: &str = "manifest.next";
 /// How often a reader starts over because the writer may have moved on under it.
 const ATTEMPTS: usize = 10;
 
-fn file_name(role: &str, generation: u64) -> String {
-    format!("{role}-{generation}")
-}
-
-/// The generation that a file belongs to, if it is one of ours.
-fn generation_of(name: &str) -> Option<u64> {
-    let (role, generation) = name.split_once('-')?;
-    ["terms", "triples", "log"].contains(&role).then(|| generation.parse().ok())?
+/// Whether a store could have a file of this name, apart from its lock.
+pub(super) fn is_ours(name: &str) -> bool {
+    let is_numbered = |(role, generation): (&str, &str)| {
+        ["terms", "triples", "log"].contains(&role) && generation.parse::<u64>().is_ok()
+    };
+    [MANIFEST, NEXT_MANIFEST].contains(&name) || name.split_once('-').is_some_and(is_numbered)
 }
 
 fn write_error(disk: &dyn Disk, name: &str, error: io::Error) -> Error {
@@ -41,6 +37,8 @@ pub(super) struct Stored {
     base: Snapshot,
     records: Vec<u8>,
     end: End,
+    /// The bytes after the last whole frame, zeros aside.
+    torn: usize,
 }
 
 impl Stored {
@@ -61,28 +59,49 @@ impl Stored {
 
     fn read_once(disk: &dyn Disk) -> Result<Self> {
         let manifest = read_manifest(disk)?;
-        let path = |role| disk.path().join(file_name(role, manifest.generation));
-        let corrupt = |role, reason: String| Error::Corrupt { path: path(role), reason };
-        let unreadable = |role, error: io::Error| match error.kind() {
-            io::ErrorKind::NotFound => corrupt(role, "the file is missing".into()),
-            _ => Error::io(format!("cannot read {}", path(role).display()), error),
-        };
-        let part = |role, [len, checksum]: [u64; 2]| {
-            let bytes =
-                disk.map(&file_name(role, manifest.generation)).map_err(|error| unreadable(role, error))?;
-            let part = Part { bytes, file: Some((path(role), checksum)) };
-            if part.len() != len {
-                return Err(corrupt(role, format!("it has {} bytes and should have {len}", part.len())));
+        let part = |role, listing: &Listing| {
+            let part = Part::map(disk, role, *listing)
+                .map_err(|error| read_error(disk, role, listing.generation, error))?;
+            if part.len() != listing.len {
+                return Err(part.corrupt(format!(
+                    "it has {} bytes and should have {}",
+                    part.len(),
+                    listing.len
+                )));
             }
             Ok(part)
         };
-        let (terms, triples) = (part("terms", manifest.terms)?, part("triples", manifest.triples)?);
-        let log =
-            disk.read(&file_name("log", manifest.generation)).map_err(|error| unreadable("log", error))?;
-        let (records, end) = log::read(&log, manifest.salt)
-            .map_err(|offset| corrupt("log", format!("the commit at byte {offset} is damaged")))?;
-        let base = Snapshot::new(State::open(terms, triples, manifest.roots, manifest.quads)?);
-        Ok(Self { manifest, base, records, end })
+        let parts = |role, listings: &[Listing]| {
+            listings.iter().map(|listing| part(role, listing)).collect::<Result<_>>()
+        };
+        let (terms, triples) = (parts("terms", &manifest.terms)?, parts("triples", &manifest.triples)?);
+        let log = read_log(disk, &manifest)?;
+        let (records, end) = log::read(&log, manifest.salt, usize::MAX);
+        let torn = log::torn(&log, manifest.salt, end).filter(|_| end.offset >= manifest.log);
+        let torn = torn.ok_or_else(|| damaged_log(disk, &manifest, end))?;
+        let Manifest { format, roots, totals, .. } = manifest;
+        let base = Snapshot::new(State::open(Saved {
+            format,
+            terms,
+            triples,
+            roots,
+            totals,
+            damaged: Arc::default(),
+        })?);
+        Ok(Self { manifest, base, records, end, torn })
+    }
+
+    /// Tells of a commit that was cut short.
+    pub fn warn_if_torn(&self, disk: &dyn Disk) {
+        if self.torn > 0 {
+            let path = disk.path().join(file_name("log", self.manifest.generation));
+            tracing::warn!(
+                "{}: dropped {} bytes after byte {}, of a commit that was not written whole",
+                path.display(),
+                self.torn,
+                self.end.offset
+            );
+        }
     }
 
     /// The state after all logged commits.
@@ -92,13 +111,37 @@ impl Stored {
 
     /// Verifies this generation and writes it to an empty directory.
     pub fn copy(&self, target: Arc<dyn Disk>) -> Result<()> {
-        let base = &self.base.state().base;
-        base.verify()?;
-        for (role, part) in [("terms", &base.terms), ("triples", &base.triples)] {
-            write_file(&*target, &file_name(role, self.manifest.generation), part.as_ref())?;
+        let saved = &self.base.state().base.saved;
+        saved.verify()?;
+        for ((role, listing), part) in self.manifest.parts().zip(saved.parts()) {
+            write_file(&*target, &file_name(role, listing.generation), part.as_ref())?;
         }
         Directory::begin(target, self.manifest.clone(), &self.records).map(drop)
     }
+}
+
+fn read_error(disk: &dyn Disk, role: &str, generation: u64, error: io::Error) -> Error {
+    let path = disk.path().join(file_name(role, generation));
+    match error.kind() {
+        io::ErrorKind::NotFound => Error::Corrupt { path, reason: "the file is missing".into() },
+        _ => Error::io(format!("cannot read {}", path.display()), error),
+    }
+}
+
+fn read_log(disk: &dyn Disk, manifest: &Manifest) -> Result<Vec<u8>> {
+    disk.read(&file_name("log", manifest.generation))
+        .map_err(|error| read_error(disk, "log", manifest.generation, error))
+}
+
+fn damaged_log(disk: &dyn Disk, manifest: &Manifest, end: End) -> Error {
+    let path = disk.path().join(file_name("log", manifest.generation));
+    Error::Corrupt { path, reason: format!("the commit at byte {} is damaged or missing", end.offset) }
+}
+
+/// The first `len` bytes of the records in the log, which are durable.
+pub(super) fn read_records(disk: &dyn Disk, manifest: &Manifest, len: usize) -> Result<Vec<u8>> {
+    let (records, end) = log::read(&read_log(disk, manifest)?, manifest.salt, len);
+    if records.len() == len { Ok(records) } else { Err(damaged_log(disk, manifest, end)) }
 }
 
 pub(super) fn read_manifest(disk: &dyn Disk) -> Result<Manifest> {
@@ -125,23 +168,9 @@ pub(super) fn is_vacant(disk: &dyn Disk) -> bool {
     disk.list().is_ok_and(|names| names.iter().all(harmless))
 }
 
-/// Writes a part of a generation to its file, and maps that in its place.
-pub(super) fn keep(disk: &dyn Disk, generation: u64, role: &str, bytes: Bytes) -> Result<Part> {
-    let name = file_name(role, generation);
-    let contents = (*bytes).as_ref();
-    let checksum = std::thread::scope(|scope| {
-        // Writing a large part leaves the other cores idle.
-        let summing = (contents.len() > 1 << 20).then(|| scope.spawn(|| xxh3_64(contents)));
-        write_file(disk, &name, contents)?;
-        Ok::<_, Error>(summing.and_then(|summing| summing.join().ok()).unwrap_or_else(|| xxh3_64(contents)))
-    })?;
-    let file = Some((disk.path().join(&name), checksum));
-    Ok(Part { bytes: disk.map(&name).map_err(|error| write_error(disk, &name, error))?, file })
-}
-
 fn write_file(disk: &dyn Disk, name: &str, bytes: &[u8]) -> Result<()> {
     let write = || {
-        let mut file = disk.open(name, true)?;
+        let mut file = disk.create(name)?;
         file.write_at(0, bytes)?;
         file.sync()
     };
@@ -155,17 +184,17 @@ fn write_manifest(disk: &dyn Disk, manifest: &Manifest) -> Result<()> {
     publish.map_err(|error| write_error(disk, MANIFEST, error))
 }
 
-fn write_log(disk: &dyn Disk, manifest: &Manifest, records: &[u8]) -> Result<Log> {
+/// Also enters its length in the manifest.
+fn write_log(disk: &dyn Disk, manifest: &mut Manifest, records: &[u8]) -> Result<Log> {
     let name = file_name("log", manifest.generation);
     let write = || {
-        let mut log = Log::new(disk.open(&name, true)?, manifest.salt, End::default());
+        let mut log = Log::new(disk.create(&name)?, manifest.salt, End::default());
         if !records.is_empty() {
             log.append(records)?;
-            log.seal()?;
         }
         log.trim().map(|()| log)
     };
-    write().map_err(|error| write_error(disk, &name, error))
+    write().map_err(|error| write_error(disk, &name, error)).inspect(|log| manifest.log = log.len())
 }
 
 /// The writer's hold on a store's files.
@@ -174,6 +203,7 @@ pub(super) struct Directory {
     manifest: Manifest,
     log: Log,
     last_generation: u64,
+    has_appended: bool,
     /// After a failure, the disk may have more in the log than `log` knows of, or another manifest.
     /// Nothing is acknowledged until it is back in line.
     log_in_doubt: bool,
@@ -182,29 +212,45 @@ pub(super) struct Directory {
 
 impl Directory {
     /// Writes a store that holds `contents` to a vacant directory.
-    pub fn create(disk: Arc<dyn Disk>, contents: Option<&State>) -> Result<(Self, Snapshot)> {
-        let state = build(contents, &[], Staged::default(), &|role, bytes| keep(&*disk, 0, role, bytes))?;
-        Ok((Self::begin(disk, Manifest::new(0, &state), &[])?, Snapshot::new(state)))
+    pub fn create(disk: Arc<dyn Disk>, contents: Option<&State>, staged: Staged) -> Result<(Self, Snapshot)> {
+        let state = build(contents, &[], staged, Some((&*disk, 0)))?;
+        Ok((Self::begin(disk, Manifest::new(0, &state.base.saved), &[])?, Snapshot::new(state)))
     }
 
-    fn begin(disk: Arc<dyn Disk>, manifest: Manifest, records: &[u8]) -> Result<Self> {
-        let log = write_log(&*disk, &manifest, records)?;
+    fn begin(disk: Arc<dyn Disk>, mut manifest: Manifest, records: &[u8]) -> Result<Self> {
+        let log = write_log(&*disk, &mut manifest, records)?;
         write_manifest(&*disk, &manifest)?;
         let last_generation = manifest.generation;
-        Ok(Self { disk, manifest, log, last_generation, log_in_doubt: false, manifest_in_doubt: false })
+        Ok(Self {
+            disk,
+            manifest,
+            log,
+            last_generation,
+            has_appended: false,
+            log_in_doubt: false,
+            manifest_in_doubt: false,
+        })
     }
 
     pub fn open(disk: Arc<dyn Disk>) -> Result<(Self, Snapshot)> {
         let stored = Stored::read(&*disk)?;
         let snapshot = stored.replay()?;
+        stored.warn_if_torn(&*disk);
         let Stored { manifest, end, .. } = stored;
         let name = file_name("log", manifest.generation);
-        let file = disk.open(&name, false).map_err(|error| write_error(&*disk, &name, error))?;
+        let file = disk.open(&name).map_err(|error| write_error(&*disk, &name, error))?;
         let (log, last_generation) = (Log::new(file, manifest.salt, end), manifest.generation);
         // The last writer may have died before a sync, and what was just read must not be forgotten later.
         let manifest_in_doubt = disk.sync().is_err();
-        let mut directory =
-            Self { disk, manifest, log, last_generation, log_in_doubt: true, manifest_in_doubt };
+        let mut directory = Self {
+            disk,
+            manifest,
+            log,
+            last_generation,
+            has_appended: false,
+            log_in_doubt: true,
+            manifest_in_doubt,
+        };
         directory.tidy();
         Ok((directory, snapshot))
     }
@@ -212,6 +258,7 @@ impl Directory {
     /// Makes records durable.
     pub fn append(&mut self, records: &[u8]) -> Result<()> {
         self.settle()?;
+        self.has_appended = true;
         self.log.append(records).map_err(|error| {
             self.log_in_doubt = true;
             // If this fails too, the next write tries again.
@@ -220,16 +267,20 @@ impl Directory {
         })
     }
 
-    /// A number under which to write the parts of a new base.
+    pub fn manifest(&self) -> &Manifest {
+        &self.manifest
+    }
+
+    /// A number under which to write new parts.
     pub fn next_generation(&mut self) -> u64 {
         self.last_generation += 1;
         self.last_generation
     }
 
-    /// Makes current the generation of this base and these records. On an error, the old one stays current.
-    pub fn switch(&mut self, generation: u64, base: &State, records: &[u8]) -> Result<()> {
-        let manifest = Manifest::new(generation, base);
-        let log = write_log(&*self.disk, &manifest, records)?;
+    /// Makes current the parts of this state, and a log of these records. On an error, the old ones stay current.
+    pub fn switch(&mut self, state: &State, records: &[u8]) -> Result<()> {
+        let mut manifest = Manifest::new(self.last_generation, &state.base.saved);
+        let log = write_log(&*self.disk, &mut manifest, records)?;
         self.manifest_in_doubt = true;
         write_manifest(&*self.disk, &manifest)?;
         (self.manifest, self.log, self.log_in_doubt, self.manifest_in_doubt) = (manifest, log, false, false);
@@ -249,12 +300,14 @@ impl Directory {
         Ok(())
     }
 
-    /// The files of other generations, once it is certain that no manifest names them. No build may be running.
+    /// The files that are not current, once it is certain that no manifest names them. No build may be running.
     pub fn strays(&mut self) -> Vec<String> {
-        let stray =
-            |name: &String| generation_of(name).is_some_and(|other| other != self.manifest.generation);
-        let strays = self.disk.list().unwrap_or_default().into_iter().filter(stray).collect();
         let _ = self.settle();
+        let parts = self.manifest.parts().map(|(role, listing)| file_name(role, listing.generation));
+        let current: Vec<_> =
+            parts.chain([file_name("log", self.manifest.generation), MANIFEST.into()]).collect();
+        let stray = |name: &String| is_ours(name) && !current.contains(name);
+        let strays = self.disk.list().unwrap_or_default().into_iter().filter(stray).collect();
         if self.manifest_in_doubt { Vec::new() } else { strays }
     }
 
@@ -275,9 +328,13 @@ pub(super) fn remove(disk: &dyn Disk, names: &[String]) {
 
 impl Drop for Directory {
     fn drop(&mut self) {
-        // Every acknowledged commit is durable already.
-        if self.settle().is_ok() {
-            let _ = self.log.seal();
+        // Every acknowledged commit is durable already. With its length in the manifest, damage to the end of the log
+        // cannot pass for a torn write. A store of an earlier format that was only read stays as it is.
+        let may_write = self.has_appended || self.manifest.format == FORMAT;
+        if may_write && self.settle().is_ok() && self.log.len() > self.manifest.log && self.log.trim().is_ok()
+        {
+            self.manifest.log = self.log.len();
+            let _ = write_manifest(&*self.disk, &self.manifest);
         }
     }
 }

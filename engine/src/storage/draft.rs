@@ -3,18 +3,20 @@
 //! Inserts and removes wait until the result is needed and are then applied together, as a batch copies each block
 //! on their paths only once.
 
+use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 
-use oxrdf::{GraphNameRef, QuadRef, TermRef};
+use oxrdf::{GraphName, GraphNameRef, QuadRef, TermRef};
 use ternion_hypertrie::{Key, NodeId};
 
 use super::DEFAULT_GRAPH;
 use super::quads::graph_term;
 use super::record::{Operation, Record};
 use super::snapshot::{FEW_GRAPHS, Snapshot, State, catalog_entry};
-use super::staged::Staged;
+use super::staged::{Receiver, Staged};
+use super::workspace::build_error;
 use crate::base::error::Result;
-use crate::storage::dictionary::{Dictionary, Entry, translate};
+use crate::storage::dictionary::{Dictionary, Entry, merge};
 
 pub(crate) struct Draft {
     state: State,
@@ -40,6 +42,11 @@ impl Draft {
             created: Vec::new(),
             record: Record::default(),
         })
+    }
+
+    /// A draft of changes that will not be logged.
+    pub(super) fn unrecorded(start: &Snapshot) -> Result<Self> {
+        Ok(Self { record: Record::ignored(), ..Self::new(start)? })
     }
 
     pub fn dictionary(&self) -> &Dictionary {
@@ -86,19 +93,27 @@ impl Draft {
         }
     }
 
-    pub fn load(&mut self, staged: Staged) -> Result<()> {
-        for name in &staged.replaced {
+    pub fn load(&mut self, mut staged: Staged) -> Result<()> {
+        self.empty_graphs(&std::mem::take(&mut staged.replaced));
+        let scratch = staged.workspace.scratch();
+        let (mut runs, statements) = staged.into_runs(&scratch)?;
+        merge(&mut runs, &mut |entry| self.key(entry).map_err(io::Error::other), &|_| {})
+            .map_err(build_error)?;
+        let add: Receiver = &mut |graph, triples| {
+            self.create(graph);
+            triples.iter().for_each(|&triple| self.insert(graph, triple));
+            Ok(())
+        };
+        runs.into_iter()
+            .zip(statements)
+            .try_for_each(|(run, part)| part.drain(&run.into_keys()?, add))
+            .map_err(build_error)
+    }
+
+    pub(super) fn empty_graphs(&mut self, names: &[GraphName]) {
+        for name in names {
             self.clear(self.dictionary().find_graph(name.as_ref()).as_slice(), false);
         }
-        let terms = (0..staged.terms.len() as Key).map(|key| self.key(staged.terms.entry(key)));
-        let keys = terms.collect::<Result<Vec<Key>>>()?;
-        staged.graphs.iter().for_each(|&name| self.create(translate(&keys, name)));
-        for (graph, triples) in staged.parts.iter().flat_map(|part| part.runs()) {
-            for triple in triples {
-                self.insert(translate(&keys, graph), triple.map(|key| translate(&keys, key)));
-            }
-        }
-        Ok(())
     }
 
     /// Removes all triples of these distinct graphs, and if `drop` is set, the named graphs themselves.
@@ -113,7 +128,7 @@ impl Draft {
         }
         let dropped: Vec<[Key; 1]> = graphs.iter().filter(|&&name| goes(name)).map(|&name| [name]).collect();
         let count: u64 = graphs.iter().map(|&name| state.graph(name).len()).sum();
-        let in_union = state.roots.union.is_some() && count < state.quads;
+        let in_union = state.roots.union.is_some() && count < state.totals.quads;
         let removed: Vec<_> =
             graphs.iter().filter(|_| in_union).flat_map(|&name| state.graph(name).tuples()).collect();
 
@@ -121,8 +136,8 @@ impl Draft {
         self.record.write(&self.state.dictionary, operation, None, &graphs);
         self.set_roots(&graphs.iter().map(|&name| (name, NodeId::EMPTY)).collect::<Vec<_>>());
         self.state.roots.names = self.changed(self.state.roots.names, &[], &dropped);
-        self.state.quads -= count;
-        self.state.churn += count + dropped.len() as u64;
+        self.state.totals.quads -= count;
+        self.state.totals.churn += count + dropped.len() as u64;
         self.update_union(&[], removed);
         self.frozen = None;
     }
@@ -138,6 +153,7 @@ impl Draft {
         self.apply_pending();
         let record = self.record.finish();
         self.state.logged += record.len() as u64;
+        self.state.commits += 1;
         (self.frozen.filter(|_| record.is_empty()).unwrap_or_else(|| Snapshot::new(self.state)), record)
     }
 
@@ -172,8 +188,8 @@ impl Draft {
             roots.push((name, self.changed(graph.id(), &added, &removed)));
             self.record.write(&self.state.dictionary, Operation::Insert, Some(name), added.as_flattened());
             self.record.write(&self.state.dictionary, Operation::Remove, Some(name), removed.as_flattened());
-            self.state.quads = self.state.quads + added.len() as u64 - removed.len() as u64;
-            self.state.churn += (added.len() + removed.len()) as u64;
+            self.state.totals.quads = self.state.totals.quads + added.len() as u64 - removed.len() as u64;
+            self.state.totals.churn += (added.len() + removed.len()) as u64;
             if self.state.roots.union.is_some() {
                 all_added.append(&mut added);
                 all_removed.append(&mut removed);
@@ -199,7 +215,7 @@ impl Draft {
         }
         self.record.write(&self.state.dictionary, Operation::Create, None, &created);
         self.state.roots.names = self.changed::<1>(self.state.roots.names, created.as_chunks().0, &[]);
-        self.state.churn += created.len() as u64;
+        self.state.totals.churn += created.len() as u64;
         if self.state.roots.holders.is_none() && self.state.node(self.state.roots.names).len() > FEW_GRAPHS {
             self.state.roots.holders = Some([0, 1, 2].map(|position| {
                 let graphs = self.state.named_graphs();

@@ -1,18 +1,16 @@
-//! Looking after a store: its sizes, its soundness, and copies of it.
+//! Looking after a store: its sizes and its soundness.
 
-use std::fs;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use ternion_hypertrie::{Key, Node};
 
 use super::DEFAULT_GRAPH;
+use super::build::with_threads;
 use super::database::Database;
-use super::directory::{Directory, Stored};
-use super::disk::{Disk, SystemDisk, create_directory, sync_parent};
-use super::manifest::FORMAT;
+use super::directory::Stored;
+use super::part::Part;
 use super::snapshot::State;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::id::key_integer;
 use crate::storage::dictionary::TermKind;
 
@@ -30,7 +28,7 @@ pub struct StoreInfo {
     pub default_graph_triples: u64,
     /// The named graphs, empty ones too.
     pub named_graphs: u64,
-    /// The stored terms, including those that fell out of use since the last checkpoint.
+    /// The stored terms, including those that fell out of use since the store was last compacted.
     pub terms: u64,
     /// The size of the dictionary as of the last checkpoint.
     pub dictionary_bytes: u64,
@@ -49,13 +47,13 @@ impl Database {
         snapshot.guard(|| {
             Ok(StoreInfo {
                 path: self.path().map(Into::into),
-                format: FORMAT,
-                quads: state.quads,
+                format: state.base.saved.format,
+                quads: state.totals.quads,
                 default_graph_triples: snapshot.default_graph().len(),
                 named_graphs: snapshot.graph_names().len(),
                 terms: state.dictionary.len() as u64,
-                dictionary_bytes: state.base.terms.len(),
-                index_bytes: state.base.triples.len(),
+                dictionary_bytes: state.base.saved.terms.iter().map(Part::len).sum(),
+                index_bytes: state.base.saved.triples.iter().map(Part::len).sum(),
                 log_bytes: state.logged,
                 change_bytes: state.appended_bytes(),
             })
@@ -63,7 +61,7 @@ impl Database {
     }
 
     pub fn health(&self) -> Result<()> {
-        self.snapshot().state().base.health()
+        self.snapshot().state().base.saved.health()
     }
 
     pub fn check(&self) -> Result<()> {
@@ -72,31 +70,12 @@ impl Database {
         }
         let snapshot = self.snapshot();
         let state = snapshot.state();
-        state.base.verify()?;
-        state.dictionary.check().map_err(|reason| state.base.terms.corrupt(reason))?;
-        check_graphs(state).map_err(|reason| state.base.triples.corrupt(reason))
-    }
-
-    pub fn backup(&self, target: &Path) -> Result<()> {
-        let failed = |error| Error::io(format!("cannot write the backup {}", target.display()), error);
-        let is_free =
-            !target.exists() || fs::read_dir(target).is_ok_and(|mut entries| entries.next().is_none());
-        let (Some(name), true) = (target.file_name(), is_free) else {
-            return Err(Error::Invalid(format!(
-                "{} exists: a backup needs a new directory",
-                target.display()
-            )));
-        };
-        let partial = target.with_file_name(format!("{}.partial-{:08x}", name.display(), fastrand::u32(..)));
-        create_directory(&partial).map_err(failed)?;
-        let copy: Arc<dyn Disk> = Arc::new(SystemDisk(partial.clone()));
-        let written = match &self.shared().disk {
-            Some(disk) => Stored::read(&**disk).and_then(|stored| stored.copy(copy)),
-            None => Directory::create(copy, Some(self.snapshot().state())).map(drop),
-        };
-        written
-            .and_then(|()| fs::rename(&partial, target).and_then(|()| sync_parent(target)).map_err(failed))
-            .inspect_err(|_| drop(fs::remove_dir_all(&partial)))
+        let saved = &state.base.saved;
+        saved.verify()?;
+        with_threads(state.totals.quads, || {
+            state.dictionary.check().map_err(|(table, reason)| saved.terms[table].corrupt(reason))?;
+            check_graphs(state).map_err(|reason| saved.triples[0].corrupt(reason))
+        })
     }
 }
 
@@ -131,7 +110,7 @@ fn check_graphs(state: &State) -> Result<(), String> {
         }
     }
     require(
-        state.graphs().map(|(_, graph)| graph.len()).sum::<u64>() == state.quads,
+        state.graphs().map(|(_, graph)| graph.len()).sum::<u64>() == state.totals.quads,
         "the count of quads is wrong",
     )
 }
@@ -141,7 +120,11 @@ fn fits(state: &State, key: Key, position: usize) -> bool {
     if key as usize >= state.dictionary.len() {
         return position == 2 && key_integer(key).is_some();
     }
-    state.dictionary.view(key).kind <= [TermKind::Blank, TermKind::Iri, TermKind::Typed][position]
+    match position {
+        0 => state.dictionary.is_resource(key),
+        1 => state.dictionary.view(key).kind == TermKind::Iri,
+        _ => true,
+    }
 }
 
 fn require(holds: bool, fault: &str) -> Result<(), String> {

@@ -1,7 +1,7 @@
 //! The write-ahead log: numbered, checksummed frames of records. `docs/storage.md` gives the layout.
 //!
 //! A frame is written only once the one before it is durable. So a crash can tear only the last, and a bad frame
-//! that has a later one behind it is damage.
+//! that has a later one behind it is damage. So is one within the length that the manifest vouches for.
 
 use std::io;
 
@@ -40,14 +40,15 @@ impl Header {
 /// Where the next frame goes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct End {
-    offset: u64,
+    pub offset: u64,
     number: u64,
 }
 
-/// The records of all whole frames, joined, or else the offset of a damaged frame.
-pub(super) fn read(file: &[u8], salt: u64) -> Result<(Vec<u8>, End), u64> {
+/// The records of the whole frames at the start of `file`, joined. It stops once there are `enough` bytes of them.
+pub(super) fn read(file: &[u8], salt: u64, enough: usize) -> (Vec<u8>, End) {
     let (mut records, mut end, mut rest) = (Vec::new(), End::default(), file);
-    while let Some(header) = Header::read(rest, salt).filter(|header| header.number == end.number)
+    while records.len() < enough
+        && let Some(header) = Header::read(rest, salt).filter(|header| header.number == end.number)
         && let Some(frame) = rest[size_of::<Header>()..].get(..header.len as usize)
         && xxh3_64_with_seed(frame, salt) == header.records_checksum
     {
@@ -55,8 +56,15 @@ pub(super) fn read(file: &[u8], salt: u64) -> Result<(Vec<u8>, End), u64> {
         rest = &rest[size_of::<Header>() + frame.len()..];
         end = End { offset: (file.len() - rest.len()) as u64, number: end.number + 1 };
     }
+    (records, end)
+}
+
+/// The length of the torn write that follows the whole frames, or `None` if a later frame shows that to be damage.
+pub(super) fn torn(file: &[u8], salt: u64, end: End) -> Option<usize> {
+    let rest = &file[end.offset as usize..];
     let mut later = memchr::memmem::find_iter(rest, &MAGIC).filter_map(|at| Header::read(&rest[at..], salt));
-    if later.any(|header| header.number > end.number) { Err(end.offset) } else { Ok((records, end)) }
+    let len = rest.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    (!later.any(|header| header.number > end.number)).then_some(len)
 }
 
 pub(super) struct Log {
@@ -65,14 +73,12 @@ pub(super) struct Log {
     end: End,
     /// How far the file has been written.
     padded: u64,
-    /// Whether this process wrote a frame that has no later one to vouch for it.
-    unsealed: bool,
 }
 
 impl Log {
     /// Takes over a file whose frames reach to `end`. Call [`trim`](Self::trim) if there may be more bytes.
     pub fn new(file: Box<dyn DiskFile>, salt: u64, end: End) -> Self {
-        Self { file, salt, end, padded: end.offset, unsealed: false }
+        Self { file, salt, end, padded: end.offset }
     }
 
     /// Makes one frame durable. After an error, [`trim`](Self::trim) must succeed before the next.
@@ -88,7 +94,7 @@ impl Log {
         let frame = [bytes_of(&header), records].concat();
         let offset = self.end.offset + frame.len() as u64;
         self.file.write_at(self.end.offset, &frame)?;
-        if offset > self.padded && !records.is_empty() {
+        if offset > self.padded {
             let step = offset.clamp(PADDING.0, PADDING.1);
             // The frame may fit on a disk that has no room for the padding.
             let _ = self.file.write_at(offset, &vec![0; step as usize]);
@@ -96,7 +102,6 @@ impl Log {
         }
         self.file.sync()?;
         self.end = End { offset, number: self.end.number + 1 };
-        self.unsealed = !records.is_empty();
         Ok(())
     }
 
@@ -107,13 +112,8 @@ impl Log {
         self.file.sync()
     }
 
-    /// Ends the log with an empty frame, so that damage to the last commit cannot pass for a torn write.
-    pub fn seal(&mut self) -> io::Result<()> {
-        if self.unsealed {
-            self.append(&[])?;
-            self.file.set_len(self.end.offset)?;
-            self.padded = self.end.offset;
-        }
-        Ok(())
+    /// The length of its durable frames.
+    pub fn len(&self) -> u64 {
+        self.end.offset
     }
 }

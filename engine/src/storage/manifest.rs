@@ -6,55 +6,90 @@ use std::path::Path;
 use ternion_hypertrie::NodeId;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::base::Part;
-use super::snapshot::{Roots, State};
+use super::base::{Saved, Totals};
+use super::part::{Listing, Part};
+use super::snapshot::Roots;
 use crate::base::error::{Error, Result};
 
 pub(super) const MANIFEST: &str = "manifest";
-/// The version of the format of all files of a store.
-pub(super) const FORMAT: u32 = 1;
+/// The format that is written. All earlier ones are read.
+pub(super) const FORMAT: u32 = 2;
 const SIGNATURE: &str = "ternion store\nformat ";
+
+/// The lines that this release understands. A later one that adds a kind of file or root adds a line.
+const KNOWN: [&str; 12] = [
+    "ternion",
+    "format",
+    "generation",
+    "salt",
+    "log",
+    "terms",
+    "triples",
+    "quads",
+    "churn",
+    "roots",
+    "holders",
+    "union",
+];
 
 #[derive(Clone)]
 pub(super) struct Manifest {
+    pub format: u32,
+    /// That of the log. No part has a later one.
     pub generation: u64,
     /// Seeds the checksums of the log.
     pub salt: u64,
-    /// The length and checksum of each file.
-    pub terms: [u64; 2],
-    pub triples: [u64; 2],
-    pub quads: u64,
+    /// The log has whole frames at least this far.
+    pub log: u64,
+    pub terms: Vec<Listing>,
+    pub triples: Vec<Listing>,
+    pub totals: Totals,
     pub roots: Roots,
 }
 
 impl Manifest {
-    /// Describes a state that was just built into files.
-    pub fn new(generation: u64, state: &State) -> Self {
-        let describe = |part: &Part| [part.len(), part.file.as_ref().expect("the part is in a file").1];
+    /// Describes parts that are in files.
+    pub fn new(generation: u64, saved: &Saved) -> Self {
+        let list = |parts: &[Part]| {
+            parts.iter().map(|part| part.file.as_ref().expect("the part is in a file").1).collect()
+        };
         Self {
+            format: saved.format,
             generation,
             salt: std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), generation),
-            terms: describe(&state.base.terms),
-            triples: describe(&state.base.triples),
-            quads: state.quads,
-            roots: state.roots,
+            log: 0,
+            terms: list(&saved.terms),
+            triples: list(&saved.triples),
+            totals: saved.totals,
+            roots: saved.roots,
         }
     }
 
+    /// The role and listing of each part.
+    pub fn parts(&self) -> impl Iterator<Item = (&'static str, Listing)> {
+        self.terms
+            .iter()
+            .map(|&part| ("terms", part))
+            .chain(self.triples.iter().map(|&part| ("triples", part)))
+    }
+
+    /// Releases of format 1 pass over the lines that they do not know.
     pub fn encode(&self) -> String {
         let Roots { default, names, catalog, holders, union } = self.roots;
         let bits = |ids: &[NodeId]| ids.iter().map(|id| id.to_bits()).collect();
-        let fields: [(&str, Vec<u64>); 8] = [
-            ("generation", vec![self.generation]),
-            ("salt", vec![self.salt]),
-            ("terms", self.terms.into()),
-            ("triples", self.triples.into()),
-            ("quads", vec![self.quads]),
+        let part = |(role, part): (_, Listing)| {
+            (role, [part.generation, part.len, part.checksum][usize::from(self.format == 1)..].into())
+        };
+        let mut fields: Vec<(&str, Vec<u64>)> =
+            vec![("generation", vec![self.generation]), ("salt", vec![self.salt]), ("log", vec![self.log])];
+        fields.extend(self.parts().map(part).chain([
+            ("quads", vec![self.totals.quads]),
+            ("churn", vec![self.totals.churn]),
             ("roots", bits(&[default, names, catalog])),
             ("holders", bits(holders.as_slice().as_flattened())),
             ("union", bits(union.as_slice())),
-        ];
-        let mut text = format!("{SIGNATURE}{FORMAT}\n");
+        ]));
+        let mut text = format!("{SIGNATURE}{}\n", self.format);
         for (name, numbers) in fields.iter().filter(|(_, numbers)| !numbers.is_empty()) {
             let numbers: Vec<String> = numbers.iter().map(u64::to_string).collect();
             let _ = writeln!(text, "{name} {}", numbers.join(" "));
@@ -80,6 +115,13 @@ impl Manifest {
         if field(&text, "checksum") != Some([xxh3_64(summed.as_bytes())]) {
             return Err(corrupt("its checksum is wrong"));
         }
+        if let Some(name) =
+            summed.lines().filter_map(|line| line.split(' ').next()).find(|name| !KNOWN.contains(name))
+        {
+            return Err(refuse(format!(
+                "it has {name:?}, which this release does not know: use a newer Ternion"
+            )));
+        }
         Self::from_fields(summed).ok_or_else(|| corrupt("it lacks a field"))
     }
 
@@ -88,19 +130,37 @@ impl Manifest {
         let nodes = |name| field(text, name).map(|bits: [u64; 3]| bits.map(NodeId::from_bits));
         let [default, names, catalog] = nodes("roots")?;
         let (holders, union) = (nodes("holders"), number("union").map(NodeId::from_bits));
+        let (format, generation) = (number("format")? as u32, number("generation")?);
+        let parts = |role| {
+            let listing = |numbers: Vec<u64>| match (format, &numbers[..]) {
+                (1, &[len, checksum]) => Some(Listing { generation, len, checksum }),
+                (2.., &[generation, len, checksum]) => Some(Listing { generation, len, checksum }),
+                _ => None,
+            };
+            lines(text, role)
+                .map(|numbers| listing(numbers?))
+                .collect::<Option<Vec<_>>>()
+                .filter(|parts| !parts.is_empty())
+        };
         Some(Self {
-            generation: number("generation")?,
+            format,
+            generation,
             salt: number("salt")?,
-            terms: field(text, "terms")?,
-            triples: field(text, "triples")?,
-            quads: number("quads")?,
+            log: number("log").unwrap_or(0),
+            terms: parts("terms")?,
+            triples: parts("triples")?,
+            totals: Totals { quads: number("quads")?, churn: number("churn").unwrap_or(0) },
             roots: Roots { default, names, catalog, holders, union },
         })
     }
 }
 
-/// The numbers on the line that starts with `name`.
+/// The numbers on each line that starts with `name`.
+fn lines(text: &str, name: &str) -> impl Iterator<Item = Option<Vec<u64>>> {
+    let found = text.lines().filter_map(move |line| line.strip_prefix(name)?.strip_prefix(' '));
+    found.map(|line| line.split(' ').map(|number| number.parse().ok()).collect())
+}
+
 fn field<const N: usize>(text: &str, name: &str) -> Option<[u64; N]> {
-    let line = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '))?;
-    line.split(' ').map(|number| number.parse().ok()).collect::<Option<Vec<_>>>()?.try_into().ok()
+    lines(text, name).next()??.try_into().ok()
 }

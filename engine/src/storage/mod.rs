@@ -3,10 +3,13 @@
 //!
 //! A `snapshot` is a few roots into an immutable `base` and the nodes appended to it. A `draft` turns one snapshot
 //! into the next and writes a `record` of how; `commit` puts records into the `log` and then publishes the snapshot.
-//! A `checkpoint` has `build` write a new base, and switches the `directory` over to it.
+//! When the `policy` says so, a `checkpoint` saves the changes as a `layer`, or has `build` merge everything into a new
+//! image, and switches the `directory` over to those. A large load is `staged`, and then enters with a checkpoint.
 //!
 //! It knows no query and no syntax, and uses only `base`.
 
+mod background;
+mod backup;
 mod base;
 mod build;
 mod checkpoint;
@@ -16,21 +19,28 @@ pub(crate) mod dictionary;
 mod directory;
 mod disk;
 mod draft;
+mod graphs;
 mod inspect;
+mod layer;
 mod log;
 mod manifest;
+mod part;
+mod policy;
 mod quads;
 mod record;
 mod snapshot;
 pub(crate) mod staged;
+mod system_disk;
 #[cfg(test)]
 mod tests;
+mod workspace;
 mod writer;
 
 pub(crate) use self::database::Database;
 pub(crate) use self::draft::Draft;
 pub use self::inspect::StoreInfo;
 pub(crate) use self::snapshot::Snapshot;
+pub use self::workspace::BuildOptions;
 pub(crate) use self::writer::Writer;
 
 /// Stands for the default graph wherever a key names a graph. No term has this key.

@@ -33,12 +33,18 @@ const FIRST_SEEN: usize = 2;
 pub(super) struct Record {
     bytes: Vec<u8>,
     seen: HashMap<Key, usize>,
+    is_ignored: bool,
 }
 
 impl Record {
+    /// One that stays empty.
+    pub fn ignored() -> Self {
+        Self { is_ignored: true, ..Self::default() }
+    }
+
     /// Appends an operation on `keys`: whole triples of `graph`, or without one, names of graphs.
     pub fn write(&mut self, dictionary: &Dictionary, operation: Operation, graph: Option<Key>, keys: &[Key]) {
-        if keys.is_empty() {
+        if keys.is_empty() || self.is_ignored {
             return;
         }
         self.number(operation as usize);
@@ -95,7 +101,7 @@ pub(super) fn replay(start: &Snapshot, records: &[u8]) -> Result<Snapshot> {
         return Ok(start.clone());
     }
     start.guard(|| {
-        let mut reader = Reader { rest: records, seen: Vec::new(), draft: Draft::new(start)? };
+        let mut reader = Reader { rest: records, seen: Vec::new(), draft: Draft::unrecorded(start)? };
         while !reader.rest.is_empty() {
             reader.operation().ok_or_else(|| Error::Invalid("a record of the log is malformed".into()))??;
         }

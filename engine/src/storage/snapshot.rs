@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use ternion_hypertrie::{Key, Node, NodeId};
 
 use super::DEFAULT_GRAPH;
-use super::base::{Base, Part};
+use super::base::{Base, Saved, Totals};
 use crate::base::error::Result;
 use crate::storage::dictionary::Dictionary;
 
@@ -23,7 +23,7 @@ pub(super) struct Roots {
     pub names: NodeId,
     /// Depth 3: a [`catalog_entry`] for each named graph that is not empty.
     pub catalog: NodeId,
-    /// Depth 2, for each position: a term, and a named graph that has had it there since the last bulk build.
+    /// Depth 2, for each position: a term, and a named graph that has had it there since the last merge.
     pub holders: Option<[NodeId; 3]>,
     /// The triples of all graphs, if they are being kept.
     pub union: Option<NodeId>,
@@ -43,19 +43,47 @@ pub(super) struct State {
     pub base: Arc<Base>,
     pub dictionary: Dictionary,
     pub roots: Roots,
-    pub quads: u64,
-    /// The quads and graphs that have been added or removed since the base was built.
-    pub churn: u64,
-    /// The size of the records of those changes.
+    pub totals: Totals,
+    /// The size of the records that lead here from what is saved.
     pub logged: u64,
+    /// The commits that have appended nodes one by one.
+    pub commits: u64,
 }
 
 impl State {
-    pub fn open(terms: Part, triples: Part, roots: Roots, quads: u64) -> Result<Self> {
-        let dictionary =
-            Dictionary::open(Arc::clone(&terms.bytes)).map_err(|reason| terms.corrupt(reason))?;
-        let base = Arc::new(Base::new(terms, triples, quads, roots.union.is_some())?);
-        Ok(Self { base, dictionary, roots, quads, churn: 0, logged: 0 })
+    pub fn open(saved: Saved) -> Result<Self> {
+        let table = &saved.terms[0];
+        let dictionary = Dictionary::open(Arc::clone(&table.bytes), saved.format)
+            .map_err(|reason| table.corrupt(reason))?;
+        Self::assemble(saved, dictionary, 1, false)
+    }
+
+    /// Like [`open`](Self::open), for parts that start with this state's. What has been learnt of those is kept.
+    pub fn reopen(&self, saved: Saved) -> Result<Self> {
+        Self::assemble(
+            saved,
+            self.dictionary.saved(),
+            self.base.saved.terms.len(),
+            self.base.union_wanted.load(Relaxed),
+        )
+    }
+
+    /// `dictionary` has so many of the tables.
+    fn assemble(saved: Saved, mut dictionary: Dictionary, tables: usize, union_wanted: bool) -> Result<Self> {
+        for layer in &saved.terms[tables..] {
+            dictionary = dictionary
+                .with_layer(Arc::clone(&layer.bytes), saved.format)
+                .map_err(|reason| layer.corrupt(reason))?;
+        }
+        let (roots, totals) = (saved.roots, saved.totals);
+        Ok(Self {
+            base: Arc::new(Base::new(saved, union_wanted)?),
+            dictionary,
+            roots,
+            totals,
+            logged: 0,
+            commits: 0,
+        })
     }
 
     #[inline]
@@ -129,7 +157,7 @@ impl Snapshot {
 
     /// The number of triples, summed over all graphs.
     pub fn len(&self) -> u64 {
-        self.state().quads
+        self.state().totals.quads
     }
 
     /// The store's directory, unless it is in memory or only read.
@@ -184,13 +212,13 @@ impl Snapshot {
 
     /// Fails if the files are damaged. It reads them whole, unless that has been done.
     pub fn verify_once(&self) -> Result<()> {
-        self.state().base.verify_once()
+        self.state().base.saved.verify_rest(&mut || true)
     }
 
     /// Runs `work`, unless the files are known to be damaged. If they are found so meanwhile, or turn out to be
     /// the cause of a panic, that is the error.
     pub fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let base = &self.state().base;
+        let base = &self.state().base.saved;
         base.health()?;
         match catch_unwind(AssertUnwindSafe(work)) {
             Ok(result) => base.health().and(result),

@@ -1,7 +1,7 @@
 //! Writing a node from its sorted tuples, children first. Equal tuples give equal words.
 
 use super::led_by;
-use crate::flat::Flat;
+use crate::flat::{self, Extent};
 use crate::layout::{self, FULL_HEAD, List, NodeId, SMALL, head, split};
 use crate::{Key, Tuple, hash};
 
@@ -10,8 +10,13 @@ pub(super) trait Sink {
     /// Stores a node unless an equal one is there.
     fn intern(&mut self, hash: u64, words: &[u32]) -> NodeId;
 
+    /// Like [`intern`](Self::intern) for a product or coded node whose keys at `position` many nodes have.
+    fn intern_shaped(&mut self, hash: u64, words: &[u32], _position: usize) -> NodeId {
+        self.intern(hash, words)
+    }
+
     /// The list of a full node of depth 1 that was interned before.
-    fn list(&self, set: NodeId) -> List;
+    fn list(&self, set: NodeId, keys: Extent) -> List;
 }
 
 /// The edges of one position of a node that is being written.
@@ -28,11 +33,6 @@ impl Side {
         self.children.push(child);
     }
 
-    pub fn append(&mut self, other: Self) {
-        self.keys.extend(other.keys);
-        self.children.extend(other.children);
-    }
-
     pub fn clear(&mut self) {
         self.keys.clear();
         self.children.clear();
@@ -43,6 +43,8 @@ pub(super) struct Encoder<S> {
     pub sink: S,
     /// The edges of the node that [`hashed_pairs`](Self::hashed_pairs) wrote last.
     pub sides: [Side; 2],
+    /// In nodes of depth 2, the position that was the middle one of three. In RDF it has the predicates.
+    pub middle: Option<usize>,
     words: Vec<u32>,
     keys: Vec<Key>,
     flipped: Vec<[Key; 2]>,
@@ -50,7 +52,14 @@ pub(super) struct Encoder<S> {
 
 impl<S: Sink> Encoder<S> {
     pub fn new(sink: S) -> Self {
-        Self { sink, sides: Default::default(), words: Vec::new(), keys: Vec::new(), flipped: Vec::new() }
+        Self {
+            sink,
+            sides: Default::default(),
+            middle: None,
+            words: Vec::new(),
+            keys: Vec::new(),
+            flipped: Vec::new(),
+        }
     }
 
     /// `tuples` are strictly ascending, here and in the methods below.
@@ -63,7 +72,7 @@ impl<S: Sink> Encoder<S> {
         }
     }
 
-    fn set(&mut self, keys: impl Iterator<Item = Key>) -> NodeId {
+    pub fn set(&mut self, keys: impl Iterator<Item = Key>) -> NodeId {
         self.keys.clear();
         self.keys.extend(keys);
         let len = self.keys.len();
@@ -92,8 +101,9 @@ impl<S: Sink> Encoder<S> {
                 side.clear();
                 side.push(key, NodeId::holding(other));
             }
-            product(&mut self.words, 0, &self.sides[0], 1);
-            return self.sink.intern(hash, &self.words);
+            let single = self.middle.unwrap_or(0);
+            product(&mut self.words, single, &self.sides[single], 1);
+            return self.intern_small(hash, self.middle);
         }
         let (mut sides, mut flipped) = (std::mem::take(&mut self.sides), std::mem::take(&mut self.flipped));
         flipped.clear();
@@ -126,10 +136,24 @@ impl<S: Sink> Encoder<S> {
                 let side = &sides[single];
                 start_full(&mut self.words, 2, len, hash);
                 write_list(&mut self.words, single, &side.keys, &side.children, NodeId::EMPTY);
-                set_list(&mut self.words, 1 - single, self.sink.list(side.children[0]), side.keys[0]);
+                set_list(
+                    &mut self.words,
+                    1 - single,
+                    self.sink.list(side.children[0], Extent::of(&sides[1 - single].keys)),
+                    side.keys[0],
+                );
+                return self.sink.intern(hash, &self.words);
             }
         }
-        self.sink.intern(hash, &self.words)
+        self.intern_small(hash, self.middle.filter(|&middle| single.is_none_or(|single| single == middle)))
+    }
+
+    #[inline]
+    fn intern_small(&mut self, hash: u64, common: Option<usize>) -> NodeId {
+        match common {
+            Some(position) => self.sink.intern_shaped(hash, &self.words, position),
+            None => self.sink.intern(hash, &self.words),
+        }
     }
 
     fn triples(&mut self, triples: &[Tuple]) -> NodeId {
@@ -140,6 +164,7 @@ impl<S: Sink> Encoder<S> {
         let mut pairs = Vec::new();
         let sides = [0, 1, 2].map(|position| {
             let mut side = Side::default();
+            self.middle = [Some(0), None, Some(1)][position];
             for group in led_by(position, triples).chunk_by(|a, b| a[0] == b[0]) {
                 pairs.clear();
                 pairs.extend(group.iter().map(|&[_, a, b]| [a, b]));
@@ -147,6 +172,7 @@ impl<S: Sink> Encoder<S> {
             }
             side
         });
+        self.middle = None;
         self.full(&sides, triples.len() as u64, hash)
     }
 
@@ -217,6 +243,6 @@ pub(super) fn set_list(words: &mut [u32], position: usize, list: List, implied: 
 
 fn write_list(words: &mut Vec<u32>, position: usize, keys: &[Key], children: &[NodeId], implied: NodeId) {
     let address = words.len() as u64;
-    let flags = Flat::write(keys, children, implied, words) | List::RELATIVE;
+    let flags = flat::write(keys, children, implied, words) | List::RELATIVE;
     set_list(words, position, List { flags, len: keys.len() as u32, address }, 0);
 }

@@ -1,75 +1,190 @@
-//! Building an image: threads write nodes into one canvas, each of them once.
+//! Building an image, into any output and within a memory limit, or in memory.
 
-use std::ops::Range;
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicUsize};
-use std::{fmt, io};
 
-use memmap2::MmapMut;
-use parking_lot::Mutex;
+use parking_lot::RwLock;
 
-use super::encode::{Encoder, Sink};
-use super::unique::Unique;
-use super::{bulk, pad};
+use super::bulk;
+use super::encode::Encoder;
+use super::segment::{AnySegment, Page, Segment, WORDS};
+use super::tall::{LongSet, Tall};
 use crate::Key;
-use crate::layout::{self, FULL_HEAD, List, NodeId, split};
-use crate::memory::Canvas;
+use crate::layout::{NodeId, split};
 use crate::space::PREFACE;
+use crate::spill::{Scratch, Sorted, Sorter};
 
-/// More words than one tuple can add to an image, with wide references, indexes and unused ends of pages.
+/// More words than one tuple can add to an image, with wide references and indexes.
 const WORDS_PER_TUPLE: usize = 96;
-/// Nodes with fewer triples are written by one thread.
+/// Nodes with fewer tuples are written by one thread.
 const PARALLEL: usize = if cfg!(test) { 200 } else { 1 << 13 };
 
-/// The nodes of some hypertries as one relocatable run of bytes, for [`Space::from_image`](crate::Space).
-#[derive(Debug)]
-pub struct Image {
-    map: MmapMut,
-    bytes: usize,
+/// Writes any number of hypertries as one image, front to back, for [`Space::from_image`](crate::Space).
+///
+/// Equal nodes are stored once as long as they are near each other: within 128 MiB, or less under a low memory limit.
+pub struct ImageWriter<W: ?Sized> {
+    pub(super) scratch: Scratch,
+    /// A node with more tuples than this is never in memory as a whole.
+    pub(super) tall: usize,
+    segment: RwLock<Segment<W>>,
 }
 
-impl AsRef<[u8]> for Image {
-    fn as_ref(&self) -> &[u8] {
-        &self.map[..self.bytes]
+/// A writer with any output.
+pub(super) type Writer<'w> = ImageWriter<dyn Write + Send + Sync + 'w>;
+
+impl<W: Write + Send + Sync> ImageWriter<W> {
+    /// A writer for about so many tuples in all.
+    ///
+    /// # Errors
+    /// If the system refuses the memory.
+    pub fn new(out: W, scratch: &Scratch, tuples: u64) -> io::Result<Self> {
+        let tuples = tuples.min(WORDS.end as u64) as usize;
+        let words = (2 * WORDS_PER_TUPLE * tuples).min(scratch.limit() / 8 / 4).clamp(WORDS.start, WORDS.end);
+        let mut segment = Segment::new(out, words, tuples, scratch.limit() / 64 / 16)?;
+        AnySegment::append(&mut segment, &PREFACE)?;
+        Ok(Self { scratch: scratch.clone(), tall: words / 96, segment: RwLock::new(segment) })
+    }
+
+    /// Writes the node of these tuples, and returns it with their number, repeats aside. A large node of depth 3 is
+    /// written in parallel, and tells `progress` of the tuples that it has passed: it passes each twice. Several
+    /// threads may add at once.
+    ///
+    /// # Errors
+    /// Those of the output and of the temporary file. The writer is of no use after one.
+    pub fn add<const D: usize>(
+        &self,
+        tuples: Sorter<D>,
+        progress: &(dyn Fn(usize) + Sync),
+    ) -> io::Result<(NodeId, u64)> {
+        Writer::node(self, D, tuples.sorted()?, progress)
+    }
+
+    /// Ends the image, and gives the output back.
+    ///
+    /// # Errors
+    /// Those of the output.
+    pub fn finish(self) -> io::Result<W> {
+        let mut segment = self.segment.into_inner();
+        let mut catalogue = std::mem::take(segment.catalogue.get_mut());
+        catalogue.sort_unstable();
+        let any: &mut AnySegment = &mut segment;
+        let place = [split(any.address()), split(catalogue.len() as u64)];
+        catalogue.iter().try_for_each(|entry| any.append(entry.map(split).as_flattened()))?;
+        any.append(place.as_flattened())?;
+        any.write_out()?;
+        Ok(segment.out)
     }
 }
 
-/// Writes any number of hypertries into one [`Image`], in which equal nodes are stored once.
+impl<'w> Writer<'w> {
+    fn node(
+        &self,
+        depth: usize,
+        mut sorted: Sorted,
+        progress: &(dyn Fn(usize) + Sync),
+    ) -> io::Result<(NodeId, u64)> {
+        let (mut last, len) = (sorted.fill()?, sorted.window.len());
+        if last && len < PARALLEL.min(self.tall / 2) {
+            progress(2 * len);
+            return Ok((
+                self.encode(WORDS_PER_TUPLE * len, |encoder| encoder.node(depth, &sorted.window))?,
+                len as u64,
+            ));
+        }
+        if depth == 3 {
+            return bulk::build(self, sorted, progress);
+        }
+        let (mut set, mut matrix, mut len) = (LongSet::new(self), Tall::new(self), 0);
+        loop {
+            for tuples in sorted.window.chunks(self.tall) {
+                match depth {
+                    1 => set.extend(&tuples.iter().map(|tuple| tuple[0]).collect::<Vec<_>>())?,
+                    _ => matrix.extend(tuples.iter().map(|&[a, b, _]| [a, b]))?,
+                }
+                len += tuples.len() as u64;
+            }
+            if last {
+                return Ok((if depth == 1 { set.finish()? } else { matrix.finish(None)? }, len));
+            }
+            sorted.window.clear();
+            last = sorted.fill()?;
+        }
+    }
+
+    /// Runs a task that writes nodes of at most so many words. It must not wait for other tasks.
+    pub(super) fn encode<T>(
+        &self,
+        words: usize,
+        mut work: impl FnOnce(&mut Encoder<Page>) -> T,
+    ) -> io::Result<T> {
+        loop {
+            match self.segment.read().try_encode(words, work) {
+                Ok(result) => return Ok(result),
+                Err(refused) => work = refused,
+            }
+            self.segment.write().make_room(words)?;
+        }
+    }
+
+    /// Runs a task that has the end of the image to itself.
+    pub(super) fn alone<T>(&self, work: impl FnOnce(&mut AnySegment<'w>) -> T) -> T {
+        work(&mut self.segment.write())
+    }
+}
+
+impl<W: ?Sized> fmt::Debug for ImageWriter<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ImageWriter").field("scratch", &self.scratch).finish_non_exhaustive()
+    }
+}
+
+/// The nodes of some hypertries as one relocatable run of bytes, for [`Space::from_image`](crate::Space).
+pub struct Image(pub(crate) Vec<u32>);
+
+impl AsRef<[u8]> for Image {
+    fn as_ref(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl fmt::Debug for Image {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Image").field("words", &self.0.len()).finish()
+    }
+}
+
+/// An output that takes whole, aligned words, as a segment has them.
+#[derive(Default)]
+pub(crate) struct Growing(pub Vec<u32>);
+
+impl Write for Growing {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.extend_from_slice(bytemuck::cast_slice(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// An [`ImageWriter`] that keeps everything in memory.
+#[derive(Debug)]
 pub struct ImageBuilder {
-    canvas: Canvas<AtomicU32>,
-    /// The first word that no page has claimed.
-    end: AtomicUsize,
+    writer: ImageWriter<Growing>,
     tuples_left: AtomicUsize,
-    page_words: usize,
-    /// What is left of the pages that no thread is writing to.
-    pages: Mutex<Vec<Range<usize>>>,
-    pub(super) unique: Unique,
-    catalogue: Mutex<Vec<(u64, u64)>>,
-    #[cfg(test)]
-    pub(crate) collide: bool,
 }
 
 impl ImageBuilder {
-    /// A builder for at most `tuples` tuples in all. It reserves addresses for the worst case, and takes
-    /// memory only for what is written.
+    /// A builder for at most `tuples` tuples in all.
     ///
     /// # Errors
-    /// If the system refuses the reservation.
+    /// If the system refuses the memory.
     pub fn new(tuples: usize) -> io::Result<Self> {
-        let page_words = (tuples / 16).clamp(16, 1 << 14);
-        let words = tuples.saturating_mul(WORDS_PER_TUPLE).saturating_add(1024 * page_words);
-        Ok(Self {
-            canvas: Canvas::new(words)?,
-            end: AtomicUsize::new(PREFACE.len()),
-            tuples_left: AtomicUsize::new(tuples),
-            page_words,
-            pages: Mutex::default(),
-            // Graphs have about half as many nodes as triples.
-            unique: Unique::new(tuples - tuples / 8)?,
-            catalogue: Mutex::default(),
-            #[cfg(test)]
-            collide: false,
-        })
+        let writer = ImageWriter::new(Growing::default(), &Scratch::unlimited(), tuples as u64)?;
+        Ok(Self { writer, tuples_left: tuples.into() })
     }
 
     /// Writes the node of these tuples, which may be in any order and may repeat. A large node of depth 3 is
@@ -80,98 +195,16 @@ impl ImageBuilder {
     pub fn add<const D: usize>(&self, tuples: Vec<[Key; D]>) -> NodeId {
         let fits = self.tuples_left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(tuples.len()));
         assert!(fits.is_ok(), "more tuples than the builder was made for");
-        let mut tuples: Vec<_> = tuples.into_iter().map(|tuple| pad(&tuple)).collect();
-        if D == 3 && tuples.len() >= PARALLEL && tuples.iter().any(|tuple| *tuple != tuples[0]) {
-            return bulk::build(self, tuples);
-        }
-        tuples.sort_unstable();
-        tuples.dedup();
-        self.encode(|encoder| encoder.node(D, &tuples))
+        self.writer.add(Sorter::holding(&self.writer.scratch, tuples), &|_| {}).expect("no file is written").0
     }
 
     /// The image that holds all nodes added.
     pub fn finish(self) -> Image {
-        let mut catalogue = std::mem::take(&mut *self.catalogue.lock());
-        catalogue.sort_unstable();
-        let words: Vec<u32> =
-            catalogue.iter().flat_map(|&(hash, id)| [split(hash), split(id)]).flatten().collect();
-        let address = self.end.fetch_add(words.len(), Relaxed);
-        self.store(address, &words);
-        self.store(0, &PREFACE);
-        self.store(3, [split(address as u64), split(catalogue.len() as u64)].as_flattened());
-        Image { bytes: 4 * (address + words.len()), map: self.canvas.finish() }
+        Image(self.writer.finish().expect("no file is written").0)
     }
 
-    pub(super) fn encode<T>(&self, work: impl FnOnce(&mut Encoder<Page>) -> T) -> T {
-        let free = self.pages.lock().pop().unwrap_or_default();
-        let mut encoder = Encoder::new(Page { builder: self, free });
-        let result = work(&mut encoder);
-        self.pages.lock().push(encoder.sink.free);
-        result
-    }
-
-    #[inline]
-    fn store(&self, address: usize, words: &[u32]) {
-        let cells = &self.canvas.cells()[address..][..words.len()];
-        cells.iter().zip(words).for_each(|(cell, &word)| cell.store(word, Relaxed));
-    }
-}
-
-impl fmt::Debug for ImageBuilder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ImageBuilder").field("words", &self.end).finish_non_exhaustive()
-    }
-}
-
-/// One thread's place to write.
-pub(super) struct Page<'a> {
-    builder: &'a ImageBuilder,
-    free: Range<usize>,
-}
-
-impl Page<'_> {
-    fn allocate(&mut self, words: usize) -> usize {
-        let ImageBuilder { end, page_words, .. } = self.builder;
-        if words > self.free.len() {
-            if words > page_words / 32 {
-                return end.fetch_add(words, Relaxed);
-            }
-            let start = end.fetch_add(*page_words, Relaxed);
-            self.free = start..start + page_words;
-        }
-        self.free.start += words;
-        self.free.start - words
-    }
-}
-
-impl Sink for Page<'_> {
-    fn intern(&mut self, hash: u64, words: &[u32]) -> NodeId {
-        let builder = self.builder;
-        #[cfg(not(test))]
-        let filed = hash;
-        #[cfg(test)]
-        let filed = if builder.collide { 0 } else { hash };
-        // Children are unique, so equal nodes have equal words.
-        let is_equal = |address: u64| {
-            builder.canvas.cells()[address as usize..]
-                .iter()
-                .zip(words)
-                .all(|(stored, &word)| stored.load(Relaxed) == word)
-        };
-        let mut written = 0;
-        let address = builder.unique.find_or(filed, is_equal, || {
-            written = self.allocate(words.len());
-            builder.store(written, words);
-            written as u64
-        });
-        if address == written as u64 && words[0] & layout::FORM == layout::FULL {
-            builder.catalogue.lock().push((hash, NodeId::at(address).to_bits()));
-        }
-        NodeId::at(address)
-    }
-
-    fn list(&self, set: NodeId) -> List {
-        let cells = &self.builder.canvas.cells()[set.address() as usize + FULL_HEAD..];
-        List::read(&std::array::from_fn::<_, 4, _>(|index| cells[index].load(Relaxed)), set.address())
+    #[cfg(test)]
+    pub(crate) fn force_collisions(&self) {
+        self.writer.segment.write().collide = true;
     }
 }

@@ -3,19 +3,23 @@
 mod bulk;
 mod encode;
 mod image;
-mod sort;
+mod long;
+mod segment;
 mod splice;
 mod table;
+mod tall;
 mod unique;
 mod update;
 
-pub use image::{Image, ImageBuilder};
+#[cfg(test)]
+pub(crate) use image::Growing;
+pub use image::{Image, ImageBuilder, ImageWriter};
 pub(crate) use table::NodeTable;
 pub(crate) use update::{Change, update};
 
 use crate::{Key, Tuple};
 
-fn pad<const D: usize>(tuple: &[Key; D]) -> Tuple {
+pub(crate) fn pad<const D: usize>(tuple: &[Key; D]) -> Tuple {
     const { assert!(1 <= D && D <= 3, "the depth of a hypertrie is 1, 2 or 3") };
     std::array::from_fn(|position| tuple.get(position).copied().unwrap_or(0))
 }

@@ -6,6 +6,7 @@
 use hashbrown::HashTable;
 
 use super::encode::Sink;
+use crate::flat::Extent;
 use crate::layout::{self, List, NodeId};
 use crate::{Node, Space};
 
@@ -68,7 +69,7 @@ impl Sink for Appender<'_> {
         self.intern_within(hash, words, 4 * words.len() + layout::SMALL)
     }
 
-    fn list(&self, set: NodeId) -> List {
+    fn list(&self, set: NodeId, _: Extent) -> List {
         self.space.node(set).list(0).0
     }
 }
@@ -81,21 +82,13 @@ fn equal(a: Node, b: Node, effort: &mut usize) -> bool {
     if a.depth() != b.depth() || a.len() != b.len() || a.edges(0).len() != b.edges(0).len() {
         return false;
     }
-    let (space, a, b) = (a.space(), a.edges(0), b.edges(0));
-    let mut rank = 0;
-    while rank < a.len() {
-        let (x, y) = (a.block(rank), b.block(rank));
-        let len = x.keys().len().min(y.keys().len());
-        // Two stretches of one flat list can differ only in the child that their nodes imply.
-        let compared = if x.keys().as_ptr() == y.keys().as_ptr() { 1 } else { len };
-        let Some(left) = effort.checked_sub(compared) else { return false };
-        *effort = left;
-        if x.keys()[..compared] != y.keys()[..compared]
-            || !(0..compared).all(|i| equal(space.node(x.child(i)), space.node(y.child(i)), effort))
-        {
-            return false;
-        }
-        rank += len;
+    if a.is_full() && b.is_full() && a.list(0) == b.list(0) {
+        return true;
     }
-    true
+    let space = a.space();
+    a.edges(0).iter().zip(b.edges(0).iter()).all(|(x, y)| {
+        effort.checked_sub(1).inspect(|&left| *effort = left).is_some()
+            && x.0 == y.0
+            && equal(space.node(x.1), space.node(y.1), effort)
+    })
 }

@@ -1,45 +1,31 @@
-//! The table that keeps the nodes of an image unique while threads write them.
+//! The table that finds equal nodes while threads write a segment.
 //!
-//! A hash picks one cache line, which can be fetched ahead and is filled without a lock. Slots are never
-//! emptied, so a node is in its line unless that was full when it came, and then it is in the overflow.
+//! A hash picks one cache line, which can be fetched ahead and is filled without a lock. A full line forgets one of its
+//! nodes, so at worst a node is stored twice.
 
 use std::io;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
-
-use hashbrown::HashTable;
-use parking_lot::Mutex;
 
 use crate::memory::{Canvas, prefetch};
 
-/// An entry is an address below part of a hash. This many bits address a terabyte.
-const ADDRESS_BITS: u32 = 38;
-const LINE: usize = 8;
+/// An entry is a place in the segment, plus one, below part of a hash.
+pub(super) const PLACE_BITS: u32 = 25;
+const PLACE: u32 = (1 << PLACE_BITS) - 1;
+const LINE: usize = 16;
 
-pub(super) struct Unique {
-    slots: Canvas<AtomicU64>,
-    overflow: Vec<Mutex<HashTable<u64>>>,
-}
-
-fn address(entry: u64) -> u64 {
-    entry & ((1 << ADDRESS_BITS) - 1)
-}
-
-fn spread(entry: &u64) -> u64 {
-    (entry >> ADDRESS_BITS).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-}
+pub(super) struct Unique(Canvas<AtomicU32>);
 
 impl Unique {
-    /// A table that is fast for up to about this many nodes.
+    /// A table that seldom forgets before it has this many nodes.
     pub fn new(nodes: usize) -> io::Result<Self> {
-        let overflow = (0..(nodes >> 12).clamp(1, 4096)).map(|_| Mutex::default()).collect();
-        Ok(Self { slots: Canvas::new((nodes / LINE + 1) * LINE)?, overflow })
+        Canvas::new((nodes / (LINE / 2) + 1) * LINE).map(Self)
     }
 
     #[inline]
-    fn line(&self, hash: u64) -> &[AtomicU64] {
-        let lines = self.slots.cells().as_chunks::<LINE>().0;
-        &lines[((u128::from(address(hash)) * lines.len() as u128) >> ADDRESS_BITS) as usize]
+    fn line(&self, hash: u64) -> &[AtomicU32; LINE] {
+        let lines = self.0.cells().as_chunks().0;
+        &lines[((u128::from(hash) * lines.len() as u128) >> 64) as usize]
     }
 
     #[inline]
@@ -47,30 +33,33 @@ impl Unique {
         prefetch(&self.line(hash)[0]);
     }
 
-    /// The address of a node with this hash that `is_equal` accepts, or else of the one that `write` writes.
-    /// If another thread enters an equal node meanwhile, what was written stays unused.
+    /// The place of a node with this hash that `is_equal` accepts, or else of the one that `write` writes.
     #[inline]
-    pub fn find_or(&self, hash: u64, is_equal: impl Fn(u64) -> bool, write: impl FnOnce() -> u64) -> u64 {
-        let matches = |entry: &u64| (entry ^ hash) >> ADDRESS_BITS == 0 && is_equal(address(*entry));
-        let own = std::cell::LazyCell::new(|| {
-            let written = write();
-            assert_eq!(address(written), written, "an image holds at most a terabyte");
-            (hash - address(hash)) | written
-        });
-        for slot in self.line(hash) {
+    pub fn find_or(
+        &self,
+        hash: u64,
+        is_equal: impl Fn(usize) -> bool,
+        write: impl FnOnce() -> usize,
+    ) -> usize {
+        let (line, tag) = (self.line(hash), hash as u32 & !PLACE);
+        let mut free = hash as usize % LINE;
+        for (index, slot) in line.iter().enumerate() {
             // Acquire and release order the words of a node before any comparison with them.
-            let entry = match slot.load(Acquire) {
-                0 => match slot.compare_exchange(0, *own, Release, Acquire) {
-                    Ok(_) => return address(*own),
-                    Err(entry) => entry,
-                },
-                entry => entry,
-            };
-            if matches(&entry) {
-                return address(entry);
+            let entry = slot.load(Acquire);
+            if entry == 0 {
+                free = index;
+                break;
+            }
+            if entry & !PLACE == tag && is_equal((entry & PLACE) as usize - 1) {
+                return (entry & PLACE) as usize - 1;
             }
         }
-        let mut shard = self.overflow[hash as usize % self.overflow.len()].lock();
-        address(*shard.entry(spread(&hash), matches, spread).or_insert_with(|| *own).get())
+        let place = write();
+        line[free].store(tag | (place as u32 + 1), Release);
+        place
+    }
+
+    pub fn clear(&mut self) {
+        self.0.bytes().fill(0);
     }
 }

@@ -3,10 +3,11 @@
 use hashbrown::HashMap;
 
 use super::encode::{Encoder, set_list, start_full};
-use super::splice::{Edit, splice};
+use super::splice::splice;
 use super::table::{Appender, NodeTable};
 use super::{led_by, pad};
 use crate::layout::{self, NodeId, SMALL};
+use crate::patch::Edit;
 use crate::{Key, Node, Space, Tuple, hash};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

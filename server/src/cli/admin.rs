@@ -9,6 +9,7 @@ use serde_json::json;
 use ternion::model::{GraphName, NamedNode};
 use ternion::{DataFormat, Store, StoreInfo};
 
+use super::building::{self, Building};
 use super::failure::Outcome;
 use super::load::Reading;
 use super::query::Source;
@@ -35,11 +36,14 @@ pub struct Dump {
     default_graph: bool,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten)]
+    building: Building,
 }
 
 impl Dump {
     pub fn run(self) -> Outcome {
-        let (_store, snapshot) = self.source.open(&self.reading, &ternion::QueryOptions::new())?;
+        let (_store, snapshot) =
+            self.source.open(&self.reading, &ternion::QueryOptions::new(), &self.building.options())?;
         Ok(match self.graph.map(GraphName::from).or(self.default_graph.then_some(GraphName::DefaultGraph)) {
             Some(graph) => snapshot.dump_graph(&graph, self.format, io::stdout()),
             None => snapshot.dump(self.format, io::stdout()),
@@ -108,11 +112,13 @@ pub struct Check {
     /// The store's directory; a server may be running on it
     #[arg(long, short, value_name = "DIR")]
     store: PathBuf,
+    #[command(flatten)]
+    building: Building,
 }
 
 impl Check {
     pub fn run(self) -> Outcome {
-        let store = Store::open_read_only(&self.store)?;
+        let store = self.building.apply(Store::open_read_only(&self.store)?);
         store.check()?;
         print(&format!("ok: {} triples, and no damage found", HumanCount(store.snapshot().len())))
     }
@@ -125,13 +131,15 @@ pub struct Compact {
     /// The store's directory; a running server does this by itself
     #[arg(long, short, value_name = "DIR")]
     store: PathBuf,
+    #[command(flatten)]
+    building: Building,
 }
 
 impl Compact {
     pub fn run(self) -> Outcome {
         let store = Store::open_existing(&self.store)?;
         let before = HumanBytes(bytes(&store.info()?));
-        store.compact()?;
+        building::showing(&store, &self.building.options(), || store.compact())?;
         tell(format_args!("Compacted from {before} to {}.", HumanBytes(bytes(&store.info()?))));
         Ok(())
     }
@@ -148,14 +156,16 @@ pub struct Backup {
     /// The store's directory; a server may be writing to it
     #[arg(long, short, value_name = "DIR")]
     store: PathBuf,
-    /// The directory to create
+    /// A new or empty directory
     #[arg(value_name = "TARGET")]
     target: PathBuf,
+    #[command(flatten)]
+    building: Building,
 }
 
 impl Backup {
     pub fn run(self) -> Outcome {
-        Store::open_read_only(&self.store)?.backup(&self.target)?;
+        self.building.apply(Store::open_read_only(&self.store)?).backup(&self.target)?;
         let triples = HumanCount(Store::open_read_only(&self.target)?.snapshot().len());
         tell(format_args!("Backed up {triples} triples to {}.", self.target.display()));
         Ok(())

@@ -25,10 +25,10 @@ pub struct Evaluation {
     /// How many threads a long query uses [default: the idle cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// Where ORDER BY, DISTINCT and GROUP BY keep what does not fit the memory limit
+    /// Where ORDER BY, DISTINCT, GROUP BY and loads keep what does not fit the memory limit
     /// [default: the store's directory if it is open for writing, else nowhere]
-    #[arg(long, value_name = "DIR", value_parser = directory)]
-    temp_dir: Option<PathBuf>,
+    #[arg(long, value_name = "DIR", value_parser = values::directory)]
+    pub temp_dir: Option<PathBuf>,
     /// The size of those files, for all queries together; 0 allows none
     #[arg(long, value_name = "SIZE", default_value = "16G", value_parser = size_or_zero)]
     temp_limit: u64,
@@ -70,10 +70,6 @@ struct Services {
     /// When JSON APIs are called: optimal, cache-only or vanilla [default: optimal]
     #[arg(long, value_name = "PLAN")]
     api_plan: Option<ApiPlan>,
-}
-
-fn directory(text: &str) -> Result<PathBuf, &'static str> {
-    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("expected a directory that exists")
 }
 
 fn size_or_zero(text: &str) -> Result<u64, String> {

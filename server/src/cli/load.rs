@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Args;
-use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar};
 use ternion::model::NamedNode;
-use ternion::{DataFormat, LoadOptions, LoadReport, Loader, QueryOptions, RemoteAccess, Store};
+use ternion::{BuildOptions, DataFormat, LoadOptions, LoadReport, Loader, QueryOptions, RemoteAccess, Store};
 
+use super::building::{self, Building};
 use super::evaluation::Access;
 use super::failure::{Failure, Outcome};
 use super::{tell, values};
@@ -18,6 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   ternion load --store db people.ttl places.nt.gz
   ternion load --store db --graph http://example.org/2024 --lenient --skip-invalid dump.nt.bz2
+  ternion load --store db --memory-limit 4G --temp-dir /scratch wikidata.nt.gz
   generate | ternion load --store db --format ntriples -";
 
 /// Add files to a store, which is created if need be. All are added, or none
@@ -37,6 +39,8 @@ pub struct Load {
     reading: Reading,
     #[command(flatten)]
     access: Access,
+    #[command(flatten)]
+    building: Building,
 }
 
 /// The options of `load` and `serve` whose names mean something else for a query.
@@ -86,10 +90,14 @@ impl Load {
         let remote = QueryOptions::new().remote(self.access.access(&self.reading, RemoteAccess::any())?);
         // A store that cannot be written is refused before the files are read, and bad files create no store.
         let existing = self.store.exists().then(|| Store::open(&self.store)).transpose()?;
-        let (loader, statements) = self.reading.read(&self.files, &self.target, &remote)?;
+        let near = self.store.ancestors().find(|path| path.is_dir()).unwrap_or(Path::new("."));
+        let options = self.reading.options().temp_dir(self.building.temp_dir.as_deref().unwrap_or(near));
+        let options = self.building.memory_limit().into_iter().fold(options, LoadOptions::memory_limit);
+        let mut loader = Loader::new();
+        let statements = read(&mut loader, &self.files, &self.target, options.fetch_contexts(&remote))?;
         let store = existing.map_or_else(|| Store::open(&self.store), Ok)?;
         let before = store.snapshot().len();
-        index(&store, loader)?;
+        building::showing(&store, &self.building.options(), || store.load(loader))?;
         let (after, seconds) = (store.snapshot().len(), began.elapsed().as_secs_f64());
         let [read, new, total] = [statements, after - before, after].map(HumanCount);
         tell(format_args!(
@@ -111,45 +119,57 @@ impl Reading {
         self.encoding.iter().fold(options, LoadOptions::encoding)
     }
 
-    /// Adds files to a store. `remote` says which JSON-LD contexts may be fetched.
-    pub fn load(&self, store: &Store, files: &[PathBuf], target: &Target, remote: &QueryOptions) -> Outcome {
-        if files.is_empty() { Ok(()) } else { index(store, self.read(files, target, remote)?.0) }
-    }
-
-    /// The files' statements, and how many they are.
-    fn read(&self, files: &[PathBuf], target: &Target, remote: &QueryOptions) -> Outcome<(Loader, u64)> {
-        let options =
-            target.graph.iter().cloned().fold(self.options().fetch_contexts(remote), LoadOptions::graph);
-        let options = target.format.into_iter().fold(options, LoadOptions::format);
-        // A missing file is reported before an hour is spent on the others.
-        let sizes = files.iter().map(|path| size_of_file(path)).collect::<Outcome<Vec<_>>>()?;
-        let bar = match sizes.into_iter().sum() {
-            Some(total) => {
-                progress(ProgressBar::new(total), "{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left")
-            }
-            None => progress(ProgressBar::no_length(), "{spinner} {msg} {bytes}, {bytes_per_sec}"),
-        };
-        let (mut loader, mut statements) = (Loader::new(), 0);
-        for path in files {
-            let name = values::name_of(path);
-            bar.set_message(name.replace(char::is_control, "?"));
-            let options = options.clone().name(name);
-            let (input, options): (Box<dyn Read + Send>, _) = if values::is_stdin(path) {
-                (Box::new(io::stdin()), options)
-            } else {
-                (Box::new(File::open(path).map_err(|error| unreadable(path, &error))?), options.file(path))
-            };
-            let report = loader.read(bar.wrap_read(input), &options)?;
-            statements += report.statements;
-            for warning in warnings(&report) {
-                bar.suspend(|| tell(format_args!("warning: {warning}")));
-            }
-            if report.skipped == 0 && report.statements == 0 {
-                bar.suspend(|| tell(format_args!("warning: {} has no triples", values::name_of(path))));
-            }
+    /// Gives a store its options for builds, and adds files to it. `remote` says which JSON-LD contexts may be fetched.
+    pub fn load(
+        &self,
+        store: &Store,
+        files: &[PathBuf],
+        target: &Target,
+        remote: &QueryOptions,
+        build: &BuildOptions,
+    ) -> Outcome {
+        store.set_build_options(build.clone());
+        if files.is_empty() {
+            return Ok(());
         }
-        Ok((loader, statements))
+        let mut loader = store.loader();
+        read(&mut loader, files, target, self.options().fetch_contexts(remote))?;
+        Ok(building::showing(store, build, || store.load(loader))?)
     }
+}
+
+/// Returns the number of statements.
+fn read(loader: &mut Loader, files: &[PathBuf], target: &Target, options: LoadOptions) -> Outcome<u64> {
+    let options = target.graph.iter().cloned().fold(options, LoadOptions::graph);
+    let options = target.format.into_iter().fold(options, LoadOptions::format);
+    // A missing file is reported before an hour is spent on the others.
+    let sizes = files.iter().map(|path| size_of_file(path)).collect::<Outcome<Vec<_>>>()?;
+    let bar = match sizes.into_iter().sum() {
+        Some(total) => {
+            building::bar(ProgressBar::new(total), "{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left")
+        }
+        None => building::bar(ProgressBar::no_length(), "{spinner} {msg} {bytes}, {bytes_per_sec}"),
+    };
+    let mut statements = 0;
+    for path in files {
+        let name = values::name_of(path);
+        bar.set_message(format!("reading {}", name.replace(char::is_control, "?")));
+        let options = options.clone().name(name);
+        let (input, options): (Box<dyn Read + Send>, _) = if values::is_stdin(path) {
+            (Box::new(io::stdin()), options)
+        } else {
+            (Box::new(File::open(path).map_err(|error| unreadable(path, &error))?), options.file(path))
+        };
+        let report = loader.read(bar.wrap_read(input), &options)?;
+        statements += report.statements;
+        for warning in warnings(&report) {
+            bar.suspend(|| tell(format_args!("warning: {warning}")));
+        }
+        if report.skipped == 0 && report.statements == 0 {
+            bar.suspend(|| tell(format_args!("warning: {} has no triples", values::name_of(path))));
+        }
+    }
+    Ok(statements)
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Failure {
@@ -169,21 +189,6 @@ fn size_of_file(path: &Path) -> Outcome<Option<u64>> {
         )));
     }
     Ok(metadata.is_file().then_some(metadata.len()))
-}
-
-/// Drawn only on a terminal, and erased when it is dropped.
-fn progress(bar: ProgressBar, template: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template(template).expect("the template is valid");
-    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(100));
-    }
-    bar
-}
-
-fn index(store: &Store, loader: Loader) -> Outcome {
-    let _spinner = progress(ProgressBar::no_length(), "{spinner} indexing, {elapsed}");
-    Ok(store.load(loader)?)
 }
 
 /// What a reading left out.

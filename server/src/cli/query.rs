@@ -28,9 +28,14 @@ pub struct Source {
 
 impl Source {
     /// The store is returned as well, because it goes on verifying its files for as long as it lives.
-    pub fn open(&self, reading: &Reading, options: &QueryOptions) -> Outcome<(Store, Snapshot)> {
+    pub fn open(
+        &self,
+        reading: &Reading,
+        options: &QueryOptions,
+        build: &ternion::BuildOptions,
+    ) -> Outcome<(Store, Snapshot)> {
         let store = self.store.as_ref().map_or_else(|| Ok(Store::new()), Store::open_read_only)?;
-        reading.load(&store, &self.data, &Target::default(), options)?;
+        reading.load(&store, &self.data, &Target::default(), options, build)?;
         let snapshot = store.snapshot();
         Ok((store, snapshot))
     }
@@ -130,7 +135,7 @@ impl Query {
         let query = self
             .request
             .parse(&self.running.reading, |text, base| ternion::Query::parse_within(text, base, &options))?;
-        let (_store, snapshot) = self.source.open(&self.running.reading, &options)?;
+        let (_store, snapshot) = self.source.open(&self.running.reading, &options, &Default::default())?;
         if self.explain {
             let plan = snapshot.explain(&query, &options)?;
             return print(&if self.format == Some(ResultFormat::Json) {
@@ -171,7 +176,12 @@ impl Update {
             .request
             .parse(&self.running.reading, |text, base| ternion::Update::parse_within(text, base, &options))?;
         let update = update.local_files(true).load_options(self.running.reading.options());
-        Ok(Store::open_existing(&self.store)?.run_update(&update, &options)?)
+        let store = Store::open_existing(&self.store)?;
+        store.set_build_options(super::building::options(
+            self.running.memory_limit,
+            self.running.evaluation.temp_dir.as_ref(),
+        ));
+        Ok(store.run_update(&update, &options)?)
     }
 }
 
@@ -223,7 +233,7 @@ impl GraphQl {
         let request = self.variables.into_iter().fold(request, GraphQlRequest::variables);
         let request = self.operation.into_iter().fold(request, GraphQlRequest::operation_name);
         let (schema, options) = (self.schema.read(reading)?, self.running.options()?);
-        let (_store, snapshot) = self.source.open(reading, &options)?;
+        let (_store, snapshot) = self.source.open(reading, &options, &Default::default())?;
         let schema = schema.map_or_else(|| snapshot.graphql_schema(&options), Ok)?;
         let query = schema
             .prepare_within(&request, &options)?
@@ -251,7 +261,7 @@ pub struct Schema {
 impl Schema {
     pub fn run(self) -> Outcome {
         let options = self.running.options()?;
-        let (_store, snapshot) = self.source.open(&self.running.reading, &options)?;
+        let (_store, snapshot) = self.source.open(&self.running.reading, &options, &Default::default())?;
         print(&snapshot.graphql_schema(&options)?.to_string())
     }
 }

@@ -79,7 +79,8 @@ struct LimitOptions {
     /// Stop a query, update or download after this long; 0 is never
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = values::seconds)]
     timeout: Duration,
-    /// The memory of all requests together [default: half of the machine's]
+    /// The memory of all requests together, and apart from that of a load or checkpoint
+    /// [default: half of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory_limit: Option<u64>,
     /// The memory of one request [default: half of --memory-limit]
@@ -177,7 +178,8 @@ impl Serve {
                 Store::open(path)?
             }
         };
-        self.reading.load(&store, &self.files, &self.target, options).map(|()| store)
+        let build = super::building::options(self.limits.memory_limit, self.evaluation.temp_dir.as_ref());
+        self.reading.load(&store, &self.files, &self.target, options, &build).map(|()| store)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Parsers for the values of options, and the reading of small text files.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ternion::model::NamedNode;
@@ -46,6 +46,10 @@ pub fn data_format(name: &str) -> Result<DataFormat, String> {
 pub fn iri(text: &str) -> Result<NamedNode, String> {
     let bare = text.strip_prefix('<').and_then(|text| text.strip_suffix('>')).unwrap_or(text);
     NamedNode::new(bare).map_err(|error| format!("expected an absolute IRI: {error}"))
+}
+
+pub fn directory(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("expected a directory that exists")
 }
 
 pub fn is_stdin(path: &Path) -> bool {

@@ -34,7 +34,7 @@ fn what_is_no_store_is_refused_and_left_alone() {
     let store = home.path().join("store");
     build(&store, 5);
     let manifest = fs::read_to_string(store.join("manifest")).unwrap();
-    fs::write(store.join("manifest"), manifest.replace("format 1", "format 2")).unwrap();
+    fs::write(store.join("manifest"), manifest.replace("format 2", "format 3")).unwrap();
     assert!(refusal(Store::open(&store)).contains("newer Ternion"));
     fs::remove_file(store.join("manifest")).unwrap();
     assert!(refusal(Store::open(&store)).contains("no manifest"));
@@ -58,6 +58,14 @@ fn a_second_writer_is_refused_and_a_reader_is_not() {
 fn a_torn_end_of_the_log_is_dropped() {
     let home = tempfile::tempdir().unwrap();
     let log = build(home.path(), 5);
+    Store::open(&home).unwrap().compact().unwrap();
+    let (log, store) = (log.with_file_name("log-2"), Store::open(&home).unwrap());
+    store.update("INSERT DATA { <urn:a> <urn:b> 5 }").unwrap();
+    store.update("INSERT DATA { <urn:a> <urn:b> 6 }").unwrap();
+    // As after a crash, the manifest does not know of these commits.
+    let manifest = fs::read(home.path().join("manifest")).unwrap();
+    drop(store);
+    fs::write(home.path().join("manifest"), manifest).unwrap();
     let whole = fs::read(&log).unwrap();
     let mut sizes = Vec::new();
     for length in 0..=whole.len() {
@@ -65,11 +73,29 @@ fn a_torn_end_of_the_log_is_dropped() {
         sizes.push(Store::open_read_only(&home).unwrap().snapshot().len());
     }
     sizes.dedup();
-    assert_eq!(sizes, [5, 6, 7]);
+    assert_eq!(sizes, [7, 8, 9]);
 
-    fs::write(&log, &whole[..whole.len() - 40]).unwrap();
+    fs::write(&log, &whole[..whole.len() - 4]).unwrap();
     Store::open(&home).unwrap().update("INSERT DATA { <urn:a> <urn:b> 3, 4 }").unwrap();
-    assert_eq!(Store::open(&home).unwrap().snapshot().len(), 8);
+    assert_eq!(Store::open(&home).unwrap().snapshot().len(), 10);
+}
+
+#[test]
+fn a_log_that_was_closed_cleanly_cannot_lose_its_end() {
+    let home = tempfile::tempdir().unwrap();
+    let log = build(home.path(), 5);
+    let whole = fs::read(&log).unwrap();
+    for length in 0..whole.len() - 1 {
+        for zeros in [0, whole.len() - length] {
+            fs::write(&log, [&whole[..length], &vec![0; zeros]].concat()).unwrap();
+            for result in [Store::open_read_only(&home), Store::open(&home)] {
+                assert!(
+                    matches!(&result, Err(Error::Corrupt { path, .. }) if *path == log),
+                    "{length}: {result:?}"
+                );
+            }
+        }
+    }
 }
 
 #[test]
@@ -79,8 +105,7 @@ fn a_changed_byte_anywhere_else_is_reported() {
     for name in ["manifest", "terms-1", "triples-1", "log-1"] {
         let path = home.path().join(name);
         let whole = fs::read(&path).unwrap();
-        // The log ends with an empty frame, which holds no commit.
-        for at in 0..whole.len() - if name == "log-1" { 32 } else { 0 } {
+        for at in 0..whole.len() {
             let mut bytes = whole.clone();
             bytes[at] ^= 0x10;
             fs::write(&path, bytes).unwrap();
@@ -90,10 +115,8 @@ fn a_changed_byte_anywhere_else_is_reported() {
                 "{name} {at}: {result:?}"
             );
         }
-        if name != "log-1" {
-            fs::write(&path, &whole[..whole.len() / 2]).unwrap();
-            assert!(matches!(Store::open(&home), Err(Error::Corrupt { .. })), "{name}");
-        }
+        fs::write(&path, &whole[..whole.len() / 2]).unwrap();
+        assert!(matches!(Store::open(&home), Err(Error::Corrupt { .. })), "{name}");
         fs::remove_file(&path).unwrap();
         assert!(matches!(Store::open(&home), Err(Error::Corrupt { .. } | Error::Open { .. })), "{name}");
         fs::write(&path, whole).unwrap();
@@ -104,7 +127,7 @@ fn a_changed_byte_anywhere_else_is_reported() {
 #[test]
 fn a_large_store_stops_answering_once_it_is_found_damaged() {
     let home = tempfile::tempdir().unwrap();
-    build(home.path(), 100_000);
+    build(home.path(), 150_000);
     Store::open(&home).unwrap().compact().unwrap();
     for name in ["terms-2", "triples-2"] {
         let copy = tempfile::tempdir().unwrap();
@@ -141,5 +164,38 @@ fn a_backup_is_a_store_and_overwrites_nothing() {
         let copy = Store::open(&target).unwrap();
         assert_eq!(contents(&copy), contents(&store));
         copy.update("CLEAR ALL").and_then(|()| copy.check()).unwrap();
+    }
+}
+
+#[test]
+fn a_backup_fills_an_empty_directory_in_place() {
+    let (home, target) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    build(home.path(), 5);
+    fs::create_dir(target.path().join("lost+found")).unwrap();
+    let store = Store::open(&home).unwrap();
+    store.backup(target.path().join(".")).unwrap();
+    assert_eq!(contents(&Store::open(&target).unwrap()), contents(&store));
+    assert!(matches!(store.backup(&target), Err(Error::Invalid(_))));
+}
+
+#[cfg(unix)]
+#[test]
+fn new_files_are_no_more_open_than_the_old() {
+    use std::os::unix::fs::PermissionsExt;
+    let entries = |directory: &Path| directory.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let mode = |path: &Path| path.metadata().unwrap().permissions().mode() & 0o777;
+    let home = tempfile::tempdir().unwrap();
+    let (original, copy) = (home.path().join("store"), home.path().join("copy"));
+    build(&original, 5);
+    entries(&original).for_each(|file| fs::set_permissions(file, PermissionsExt::from_mode(0o640)).unwrap());
+    fs::set_permissions(&original, PermissionsExt::from_mode(0o710)).unwrap();
+    let store = Store::open(&original).unwrap();
+    store.compact().and_then(|()| store.backup(&copy)).unwrap();
+    drop(Store::open(&copy).unwrap());
+    for directory in [original, copy] {
+        assert_eq!(
+            (mode(&directory), entries(&directory).map(|file| mode(&file)).collect()),
+            (0o710, vec![0o640; 5])
+        );
     }
 }

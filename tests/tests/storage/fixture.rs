@@ -1,5 +1,6 @@
 //! Stores that earlier releases wrote. Each must open for ever: a new format adds one, and changes none.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use ternion::Store;
@@ -13,6 +14,19 @@ fn format_1_opens_with_its_log() {
     let expected = canonical(read_rdf(&fixtures.join("format-1.nq")));
     let copy = tempfile::tempdir().unwrap();
     copy_directory(&fixtures.join("format-1"), copy.path());
+    let files = || {
+        let entries = copy.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+        entries
+            .filter(|path| !path.ends_with("lock"))
+            .map(|path| (std::fs::read(&path).unwrap(), path))
+            .collect::<BTreeSet<_>>()
+    };
+    let before = files();
+    for store in [Store::open_read_only(&copy), Store::open(&copy)].map(Result::unwrap) {
+        assert_eq!((contents(&store), store.info().unwrap().format), (expected.clone(), 1));
+    }
+    assert!(files() == before, "reading changes nothing");
+
     let store = Store::open(&copy).unwrap();
     store.check().unwrap();
     let info = store.info().unwrap();
@@ -22,6 +36,8 @@ fn format_1_opens_with_its_log() {
     // Writing on top of the old image needs its hashes to be today's.
     store.update("DELETE { ?s ?p ?o } INSERT { GRAPH <urn:all> { ?s ?p ?o } } WHERE { ?s ?p ?o }").unwrap();
     store.update("MOVE <urn:all> TO DEFAULT").and_then(|()| store.check()).unwrap();
-    store.compact().unwrap();
-    assert_eq!(contents(&store), expected);
+    drop(store);
+    let store = Store::open_read_only(&copy).unwrap();
+    store.check().unwrap();
+    assert_eq!((contents(&store), store.info().unwrap().format), (expected, 2), "a write upgrades it");
 }

@@ -1,6 +1,7 @@
 //! Loading, updating and keeping data, through the library.
 
 mod archives;
+mod bounded;
 mod damage;
 mod files;
 mod fixture;

@@ -117,7 +117,7 @@ impl<'a> Step<'a> {
         let tries = if self.width() == 1 { input.size } else { 4 * input.size };
         let mut proposal = Proposal::default();
         for (row, rank) in Estimate::spread_over(lists.iter().map(Edges::len), tries) {
-            proposal.push(row, &lists[row].block(rank).keys()[..1]);
+            proposal.push(row, lists[row].key(rank).as_slice());
         }
         let each = total as f64 / proposal.rows.len().max(1) as f64;
         let found = self.finish(sample, proposal, live);

@@ -57,7 +57,7 @@ pub(super) struct Proposer<'p, 'a> {
     /// The share of its candidates that the last unfinished row has had.
     partial: f32,
     capacity: usize,
-    scratch: [Vec<Key>; 2],
+    scratch: [Vec<Key>; 3],
 }
 
 impl<'p, 'a> Proposer<'p, 'a> {
@@ -184,13 +184,10 @@ impl<'p, 'a> Proposer<'p, 'a> {
             return true;
         }
         let edges = node.edges(participant.position);
-        let block = edges.block(0);
-        if edges.len() > longest || block.keys().len() < edges.len() {
-            return false;
-        }
-        proposal.push(row, block.keys());
+        let Some(keys) = edges.as_slice().filter(|keys| keys.len() <= longest) else { return false };
+        proposal.push(row, keys);
         if let Some(children) = &mut proposal.children {
-            block.children(edges.len(), |child| children.push(Id(child.to_bits())));
+            edges.children_from(0, keys.len(), |child| children.push(Id(child.to_bits())));
         }
         true
     }
@@ -236,25 +233,25 @@ impl<'p, 'a> Proposer<'p, 'a> {
         }
         let lists = &self.lists[..self.lists.len().min(self.step.varying + 1)];
         let smallest = (0..lists.len()).min_by_key(|&index| lists[index].len()).unwrap_or_default();
-        let (driver, block) = (&lists[smallest], lists[smallest].block(rank));
-        let mut keys = &block.keys()[..block.keys().len().min(quota)];
+        let (driver, [decoded, common, spare]) = (&lists[smallest], &mut self.scratch);
+        let mut keys = driver.keys_from(rank, quota, decoded);
         let taken = keys.len();
         let mut next = rank + taken;
         if let Some(children) = &mut proposal.children {
-            block.children(taken, |child| children.push(Id(child.to_bits())));
+            driver.children_from(rank, taken, |child| children.push(Id(child.to_bits())));
         }
         let tested = if taken > 16 { &self.lists[..] } else { &self.lists[..proposal.tested] };
-        let [common, spare] = &mut self.scratch;
         for (_, other) in tested.iter().enumerate().filter(|(index, _)| *index != smallest) {
             spare.clear();
             other.intersect(keys, spare);
             std::mem::swap(common, spare);
             keys = common;
             if keys.is_empty() {
-                if next < driver.len() {
+                if let Some(following) = driver.key(next) {
                     // Leapfrog: nothing matches before the other side's next key.
-                    let ahead = other.block(other.seek(0, driver.block(next).keys()[0]));
-                    next = ahead.keys().first().map_or(driver.len(), |&key| driver.seek(next, key));
+                    next = other
+                        .key(other.seek(0, following))
+                        .map_or(driver.len(), |key| driver.seek(next, key));
                 }
                 break;
             }

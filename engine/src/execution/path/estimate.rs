@@ -125,7 +125,7 @@ impl Closure<'_> {
             return input.then(Batch::default(), 0.0, 0.0);
         };
         let drawn = Estimate::spread(longest.len() as u64, input.size);
-        let ids: Vec<Id> = drawn.map(|rank| longest.block(rank as usize).keys()[0].into()).collect();
+        let ids: Vec<Id> = drawn.filter_map(|rank| longest.key(rank as usize)).map(Id::from).collect();
         let rows: Vec<Row> = (0..ids.len()).map(|index| (index % input.sample.len()) as Row).collect();
         let mut started = input.sample.take(&rows, request.keep);
         started.set(var, ids);

@@ -60,7 +60,7 @@ impl<'a> Hop<'a> {
     pub fn follow(&self, slice: Node, visit: &mut impl FnMut(Key)) {
         let mut all = |ends: Node| match ends.few_keys(0, &mut 0) {
             Some(keys) => keys.iter().for_each(|&key| visit(key)),
-            None => ends.edges(0).blocks().for_each(|block| block.keys().iter().for_each(|&key| visit(key))),
+            None => ends.edges(0).each_run(|keys| keys.iter().for_each(|&key| visit(key))),
         };
         match self {
             Self::Predicate { .. } => all(slice),

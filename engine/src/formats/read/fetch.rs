@@ -22,6 +22,7 @@ pub(crate) struct Rules {
 }
 
 pub(crate) fn read(
+    mut loader: Loader,
     rules: &Rules,
     source: &NamedNode,
     into: &GraphName,
@@ -56,7 +57,6 @@ pub(crate) fn read(
     if let GraphName::NamedNode(graph) = into {
         how = how.graph(graph.clone()).single_graph(true);
     }
-    let mut loader = Loader::new();
     match loader.read(input, &how) {
         Err(error @ Error::Io { .. }) if url.scheme() != "file" => Err(Error::Remote(error.to_string())),
         Err(error) => Err(error),

@@ -72,9 +72,14 @@ impl LoadReport {
 }
 
 impl Loader {
-    /// A loader that has read nothing.
+    /// A loader that has read nothing. It spills to the system's temporary directory, unless the options name another;
+    /// one from [`Store::loader`](crate::Store::loader) spills as that store does.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    pub(crate) fn of(staged: Staged) -> Self {
+        Self { staged, ..Self::default() }
     }
 
     /// Makes the load replace what this graph holds, instead of adding to it.
@@ -103,12 +108,13 @@ impl Loader {
         options: &LoadOptions,
         size: usize,
     ) -> Result<LoadReport> {
-        let (parts, graphs) = (self.staged.parts.len(), self.staged.graphs.len());
+        self.staged.workspace.options = options.build.or(&self.staged.workspace.options);
+        self.staged.workspace.keep_within(options.budget.memory_limit());
+        let mark = self.staged.mark();
         let load =
             Load { staged: &mut self.staged, size, contexts: &self.contexts, report: LoadReport::default() };
         load.read(input, options).map_err(|error| {
-            self.staged.parts.truncate(parts);
-            self.staged.graphs.truncate(graphs);
+            self.staged.rewind(mark);
             with_name(error, options.name.as_deref())
         })
     }

@@ -7,6 +7,7 @@ use oxrdf::NamedNode;
 use super::format::DataFormat;
 use crate::base::budget::Budget;
 use crate::execution::options::QueryOptions;
+use crate::storage::BuildOptions;
 
 /// How to read one document. By default it is read strictly, and all that can be is detected from its content.
 ///
@@ -30,6 +31,7 @@ pub struct LoadOptions {
     pub(super) lenient: bool,
     pub(super) skip_invalid: bool,
     pub(super) size_limit: Option<u64>,
+    pub(super) build: BuildOptions,
     /// Set for a local file, which alone may refer to others.
     pub(super) path: Option<PathBuf>,
     pub(super) contexts: Vec<(String, PathBuf)>,
@@ -106,6 +108,18 @@ impl LoadOptions {
     /// Drops and counts the bad lines of N-Triples and N-Quads.
     pub fn skip_invalid(mut self, skip: bool) -> Self {
         self.skip_invalid = skip;
+        self
+    }
+
+    /// Keeps the whole load, from this document on, within about this many bytes; see [`BuildOptions::memory_limit`].
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.build = self.build.memory_limit(bytes);
+        self
+    }
+
+    /// Spills what does not fit in memory to this directory; see [`BuildOptions::temp_dir`].
+    pub fn temp_dir(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.build = self.build.temp_dir(directory);
         self
     }
 

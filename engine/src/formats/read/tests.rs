@@ -8,9 +8,6 @@ use oxrdfio::RdfParser;
 
 use super::*;
 use crate::base::error::{Error, Result};
-use crate::storage::DEFAULT_GRAPH;
-use crate::storage::dictionary::Dictionary;
-use crate::storage::staged::Staged;
 
 const BASE: &str = "http://base.example/dir/file";
 
@@ -35,17 +32,7 @@ fn numbered(quads: impl Iterator<Item = [Option<Term>; 4]>) -> Vec<String> {
 fn ours(bytes: &[u8], options: &LoadOptions, piece: usize) -> Result<Vec<String>> {
     let mut loader = Loader::new();
     loader.read_in_pieces(Box::new(bytes), options, piece)?;
-    let Staged { terms, parts, .. } = loader.staged;
-    let numbering = terms.numbering();
-    let dictionary = Dictionary::open(std::sync::Arc::new(terms.into_table(&numbering))).unwrap();
-    let term = |key| {
-        (key != DEFAULT_GRAPH)
-            .then(|| dictionary.term(crate::storage::dictionary::translate(&numbering.keys, key)))
-    };
-    let runs = parts.iter().flat_map(|part| part.runs());
-    Ok(numbered(
-        runs.flat_map(|(graph, triples)| triples.iter().map(move |&[s, p, o]| [s, p, o, graph].map(term))),
-    ))
+    Ok(numbered(loader.staged.into_quads().into_iter()))
 }
 
 fn theirs(bytes: &[u8], format: DataFormat, lenient: bool) -> Option<Vec<String>> {

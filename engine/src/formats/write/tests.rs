@@ -11,7 +11,7 @@ use crate::base::id::Id;
 use crate::execution::batch::Batch;
 use crate::execution::query_terms::Terms;
 use crate::language::algebra::Var;
-use crate::storage::dictionary::{Collector, Dictionary, TermBatch};
+use crate::storage::dictionary::Dictionary;
 
 type Rows = [[Option<Term>; 2]];
 
@@ -93,12 +93,8 @@ fn json_is_the_same_in_large_batches_and_row_by_row() {
         }
         _ => random_term(&mut random),
     };
-    let (mut stored, mut collector) = (TermBatch::default(), Collector::default());
     let all: Vec<Term> = (0..1200).map(|_| term()).collect();
-    all[..1000].iter().for_each(|term| _ = stored.push(term.as_ref().into()));
-    collector.absorb(&stored).unwrap();
-    let numbering = collector.numbering();
-    let mut dictionary = Dictionary::open(std::sync::Arc::new(collector.into_table(&numbering))).unwrap();
+    let mut dictionary = Dictionary::of(&all[..1000]);
     all[1000..1100].iter().for_each(|term| _ = dictionary.insert(term.as_ref()).unwrap());
     let budget = Budget::default();
     let terms = Terms::new(&dictionary, &budget);

@@ -191,7 +191,7 @@ impl Operands<'_> {
             );
             unknown = ends.seek(0, INTEGERS);
         }
-        let mut test = |term| {
+        let test = |term| {
             self.step(1)
                 .and_then(|()| self.holds(id, term))
                 .map(|holds| passing.extend(holds.then_some(term)))
@@ -202,16 +202,7 @@ impl Operands<'_> {
             None if let Condition::Text(pattern) = &self.plan.conditions[id] => {
                 return Ok(Some(pattern.search(&self.context, ends)?));
             }
-            None => {
-                for block in ends.blocks() {
-                    let keys = &block.keys()[..unknown.min(block.keys().len())];
-                    keys.iter().copied().try_for_each(&mut test)?;
-                    unknown -= keys.len();
-                    if unknown == 0 {
-                        break;
-                    }
-                }
-            }
+            None => ends.keys().take(unknown).try_for_each(test)?,
         }
         Ok(Some(passing))
     }

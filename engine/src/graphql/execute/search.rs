@@ -35,18 +35,15 @@ impl Pattern {
     /// Those of the keys that match, in any order.
     pub(super) fn search(&self, context: &Context, keys: &Edges) -> Result<Vec<Key>> {
         let (found, _running) = (Mutex::new(Vec::new()), Running::start());
-        caught(context.drive_ranges(keys.len(), context.batch_size, |mut ranks| {
-            while !ranks.is_empty() {
-                let block = keys.block(ranks.start);
-                let keys = &block.keys()[..block.keys().len().min(ranks.len())];
-                let mut matching = context.terms.warming(keys, |&key| key.into());
-                let mut matches = Vec::<Key>::new();
-                matching.try_for_each(|&key| {
-                    self.matches(context.terms, key).map(|is| matches.extend(is.then_some(key)))
-                })?;
-                found.lock().append(&mut matches);
-                ranks.start += keys.len();
-            }
+        caught(context.drive_ranges(keys.len(), context.batch_size, |ranks| {
+            let (mut buffer, mut matches) = (Vec::new(), Vec::<Key>::new());
+            let mut matching = context
+                .terms
+                .warming(keys.keys_from(ranks.start, ranks.len(), &mut buffer), |&key| key.into());
+            matching.try_for_each(|&key| {
+                self.matches(context.terms, key).map(|is| matches.extend(is.then_some(key)))
+            })?;
+            found.lock().append(&mut matches);
             Ok(())
         }))?;
         Ok(found.into_inner())

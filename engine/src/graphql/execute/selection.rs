@@ -54,9 +54,10 @@ impl<'o> Operands<'o> {
                 Some(candidates) => {
                     candidates.iter().copied().filter(|&key| source.get(key).is_some()).try_for_each(offer)?
                 }
-                None => source
-                    .blocks()
-                    .try_for_each(|block| block.keys().iter().try_for_each(|&key| offer(key)))?,
+                None => match source.as_slice() {
+                    Some(keys) => keys.iter().try_for_each(|&key| offer(key))?,
+                    None => source.keys().try_for_each(offer)?,
+                },
             }
         }
         Ok(())

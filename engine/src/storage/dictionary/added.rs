@@ -1,4 +1,4 @@
-//! The terms that commits added after the last bulk build.
+//! The terms that commits added after the last table was written.
 //!
 //! All snapshots share one append-only list, and each knows how much of it is theirs. The index is only ever
 //! filled, or replaced by a larger one that older snapshots do not need, so a reader takes no lock.

@@ -4,7 +4,7 @@ use hashbrown::HashTable;
 use ternion_hypertrie::Key;
 
 use super::entry::{Entry, group_hash, term_hash};
-use super::view::{TermKind, is_plain};
+use super::view::TermKind;
 use crate::base::id::INTEGERS;
 
 /// A position among [`Groups`].
@@ -21,13 +21,17 @@ pub(super) struct Groups {
 pub(super) struct Group {
     pub kind: TermKind,
     pub hash: u64,
-    plain: bool,
     text: std::ops::Range<usize>,
 }
 
 impl Groups {
     pub fn text(&self, id: GroupId) -> &str {
         &self.text[self.list[id as usize].text.clone()]
+    }
+
+    /// With room for sorting them.
+    pub fn bytes(&self) -> usize {
+        self.text.capacity() + self.list.capacity() * (size_of::<Group>() + 48)
     }
 
     #[inline]
@@ -39,7 +43,7 @@ impl Groups {
         let id = self.list.len() as GroupId;
         let text = self.text.len()..self.text.len() + shared.len();
         self.text.push_str(shared);
-        self.list.push(Group { kind, hash, plain: is_plain(shared.as_bytes(), true), text });
+        self.list.push(Group { kind, hash, text });
         self.index.insert_unique(hash, id, |&id| self.list[id as usize].hash);
         id
     }
@@ -57,7 +61,6 @@ pub(super) struct Pending {
     pub group: GroupId,
     pub hash: u32,
     pub len: u32,
-    pub plain: bool,
 }
 
 impl TermBatch {
@@ -78,10 +81,9 @@ impl TermBatch {
     /// Like [`push`](Self::push), for a term that is no small integer and whose group is known.
     #[inline]
     pub fn push_in(&mut self, group: GroupId, own: &str) -> Key {
-        let Group { kind, hash, plain, .. } = self.groups.list[group as usize];
-        let plain = plain && is_plain(own.as_bytes(), kind == TermKind::Iri);
+        let hash = self.groups.list[group as usize].hash;
         self.text.push_str(own);
-        self.terms.push(Pending { group, hash: term_hash(hash, own), len: own.len() as u32, plain });
+        self.terms.push(Pending { group, hash: term_hash(hash, own), len: own.len() as u32 });
         (self.terms.len() - 1) as Key
     }
 }

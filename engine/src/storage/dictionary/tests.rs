@@ -1,12 +1,18 @@
 //! The dictionary against a plain map.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use oxrdf::vocab::xsd;
 use oxrdf::{BlankNode, NamedNode};
 
+use super::view::pieces;
 use super::*;
+use crate::base::value::XSD;
+use crate::storage::manifest::FORMAT;
+use crate::storage::part::aligned;
+use crate::storage::workspace::Workspace;
 
 fn random_term(rng: &mut fastrand::Rng) -> Term {
     let pieces = ["a", "/", "#", ":", "é", "\"", "\n", "0", "1", "-", "+", "𝄞", " "];
@@ -20,28 +26,62 @@ fn random_term(rng: &mut fastrand::Rng) -> Term {
     }
 }
 
-fn build(terms: &[Term]) -> (Words, Vec<Key>) {
-    let mut collector = Collector::default();
-    let mut keys = Vec::new();
-    for terms in terms.chunks(100) {
-        let mut batch = TermBatch::default();
+/// The words of a table of these terms, and the key of each.
+fn build(terms: &[Term], runs: usize, first: Key) -> (Vec<u8>, Vec<Key>) {
+    let scratch = if runs > 1 { Workspace::with_limit(0).scratch() } else { Scratch::unlimited() };
+    let collect = |terms: &[Term]| {
+        let (mut collector, mut batch) = (Collector::default(), TermBatch::default());
         let local: Vec<Key> = terms.iter().map(|term| batch.push(term.as_ref().into())).collect();
         let provisional = collector.absorb(&batch).unwrap();
-        keys.extend(local.iter().map(|&key| translate(&provisional, key)));
+        let mut run = Run::of(collector, &scratch);
+        if terms.len() % 3 > 0 && runs > 1 {
+            run.spill(&scratch).unwrap();
+        }
+        (run, local.iter().map(|&key| translate(&provisional, key)).collect::<Vec<_>>())
+    };
+    let (mut runs, own): (Vec<_>, Vec<_>) = terms.chunks(terms.len() / runs + 1).map(collect).unzip();
+    let mut bytes = Vec::new();
+    let mut writer = TableWriter::new(&mut bytes, first, &scratch);
+    merge(&mut runs, &mut |entry| writer.push(entry), &|_| {}).unwrap();
+    writer.finish().unwrap();
+    let keys = runs.into_iter().zip(own).flat_map(|(run, own)| {
+        let keys = run.into_keys().unwrap();
+        own.into_iter().map(move |key| translate(&keys, key))
+    });
+    (bytes, keys.collect())
+}
+
+impl Dictionary {
+    /// One table of these terms.
+    pub(crate) fn of(terms: &[Term]) -> Self {
+        Self::open(aligned(&build(terms, 1, 0).0), FORMAT).unwrap()
     }
-    let numbering = collector.numbering();
-    (collector.into_table(&numbering), keys.iter().map(|&key| translate(&numbering.keys, key)).collect())
+}
+
+impl Default for Dictionary {
+    fn default() -> Self {
+        Self::of(&[])
+    }
 }
 
 #[test]
 fn terms_come_back_as_they_went_in_under_one_key_each() {
     for seed in 0..20 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let terms: Vec<Term> = (0..seed * seed * 5).map(|_| random_term(&mut rng)).collect();
-        let (table, keys) = build(&terms);
-        let mut dictionary = Dictionary::open(Arc::new(table)).unwrap();
+        let mut terms: Vec<Term> = (0..seed * seed * 5).map(|_| random_term(&mut rng)).collect();
+        terms.extend(
+            (0..seed % 4).map(|long| Literal::from(["0", "a", "é"][long as usize].repeat(20_000)).into()),
+        );
+        let (table, keys) = build(&terms, 1, 0);
+        assert_eq!(build(&terms, 7, 0), (table.clone(), keys.clone()), "runs make no difference");
+        let first = Dictionary::open(aligned(&table), FORMAT).unwrap();
+        let mut later: Vec<Term> = (0..seed * 10).map(|_| random_term(&mut rng)).collect();
+        later.retain(|term| first.find(term.as_ref()).is_none());
+        let (layer, later_keys) = build(&later, 2, first.saved_len());
+        let mut dictionary = first.with_layer(aligned(&layer), FORMAT).unwrap();
         dictionary.check().unwrap();
-        let mut model: HashMap<Term, Key> = terms.into_iter().zip(keys).collect();
+        let mut model: HashMap<Term, Key> =
+            terms.into_iter().zip(keys).chain(later.into_iter().zip(later_keys)).collect();
         let (old, old_model) = (dictionary.clone(), model.clone());
         for _ in 0..500 {
             if rng.u8(..4) == 0 {
@@ -65,6 +105,7 @@ fn terms_come_back_as_they_went_in_under_one_key_each() {
                 assert!(view.kind != TermKind::Typed || dictionary.has_datatype(view.tag));
             }
         }
+        assert_ranges_are_a_scan(&dictionary, &mut rng);
         assert!(!dictionary.has_datatype(xsd::DOUBLE.as_str()));
     }
 }
@@ -73,12 +114,12 @@ fn terms_come_back_as_they_went_in_under_one_key_each() {
 fn a_damaged_table_never_yields_invalid_text() {
     let mut rng = fastrand::Rng::with_seed(1);
     let terms: Vec<Term> = (0..60).map(|_| random_term(&mut rng)).collect();
-    let (table, _) = build(&terms);
+    let (table, _) = build(&terms, 1, 0);
     let mut refused = 0;
-    for at in 0..table.as_ref().len() {
-        let mut words = table.0.clone();
-        bytemuck::cast_slice_mut::<u64, u8>(&mut words)[at] ^= 0x82;
-        let Ok(dictionary) = Dictionary::open(Arc::new(Words(words))) else { continue };
+    for at in 0..table.len() {
+        let mut bytes = table.clone();
+        bytes[at] ^= 0x82;
+        let Ok(dictionary) = Dictionary::open(aligned(&bytes), FORMAT) else { continue };
         let read = || (0..dictionary.len() as Key).map(|key| dictionary.view(key)).collect::<Vec<_>>();
         match catch_unwind(AssertUnwindSafe(read)) {
             Ok(views) => {
@@ -89,4 +130,73 @@ fn a_damaged_table_never_yields_invalid_text() {
         }
     }
     assert!(refused > 100);
+}
+
+fn assert_ranges_are_a_scan(dictionary: &Dictionary, rng: &mut fastrand::Rng) {
+    let compare = |group: &dyn Fn(TermKind, &str) -> bool, place: &dyn Fn(TermView) -> Ordering| {
+        let is_wanted = |view: TermView| group(view.kind, view.tag) && place(view).is_eq();
+        let found = dictionary.key_ranges(group, place);
+        assert!(found.is_sorted_by(|a, b| a.end < b.start));
+        let (stored, integers): (Vec<_>, Vec<_>) = found.into_iter().partition(|keys| keys.start < INTEGERS);
+        assert!(
+            stored
+                .into_iter()
+                .flatten()
+                .eq((0..dictionary.len() as Key).filter(|&key| is_wanted(dictionary.view(key))))
+        );
+        integers.into_iter().flatten().map(|key| key_integer(key).unwrap()).collect::<Vec<_>>()
+    };
+    for _ in 0..20 {
+        let prefix = pieces(random_term(rng).as_ref()).1.to_owned();
+        let place = |view: TermView| {
+            let text = [view.head, view.tail].concat();
+            if text.starts_with(&prefix) { Ordering::Equal } else { text.cmp(&prefix) }
+        };
+        assert!(compare(&|kind, tag| kind != TermKind::Typed && tag != "de", &place).is_empty());
+        let (least, most) = (rng.i64(-12..3), rng.i64(3..120));
+        let place = |view: TermView| {
+            view.tail.parse().map_or(Ordering::Greater, |value: i64| value.cmp(&value.clamp(least, most)))
+        };
+        let integers = compare(&|_, tag| tag == xsd::INTEGER.as_str() || tag == xsd::INT.as_str(), &place);
+        assert!(integers.into_iter().eq(least..=most));
+    }
+}
+
+/// A store's keys follow this order, so it can never change.
+#[test]
+fn keys_follow_the_values() {
+    let literals = [
+        ("boolean", "0 false 1 true TRUE"),
+        ("date", "-0044-03-15 2020-01-01+14:00 2020-01-01 2020-01-01Z 10000-01-01 2020-02-30"),
+        (
+            "dateTime",
+            "2020-01-01T01:00:00+02:00 2019-12-31T24:00:00Z 2020-01-01T00:00:00 2020-01-01T00:00:00.000000000001Z",
+        ),
+        (
+            "decimal",
+            "-10 -9.99999999999999999999 -.5 +0 -0.0 0. 0.00000000000000000000000001 01.50 1.5 10 . 1e3",
+        ),
+        ("double", "-INF -1e300 -1 -0 0 1e-300 1.0 1e0 INF NaN inf"),
+        ("duration", "-P1D PT0S P30D P1M P31D P1Y P"),
+        ("float", "-1 16777216 16777217 1e30 NaN"),
+        ("gYear", "-0490 -0031 1971 12345 71"),
+        (
+            "integer",
+            "-99999999999999999999999 007 1000000000 5000000000000000000001 5000000000000000000002 x",
+        ),
+        ("unknown", "1 10 9"),
+    ];
+    let iris = "a: a:b a:b/ a:b/c a:b/c#d a:b/c/ a:b/c/d a:b/c0 a:b/d a:b0 a:b:c a:c a:\u{ff5e} a:\u{1d11e}";
+    let mut terms: Vec<Term> = iris.split(' ').map(|iri| NamedNode::new_unchecked(iri).into()).collect();
+    terms.extend(
+        ["", "\0", "A", "a", "abcdefg", "abcdefg\0", "abcdefgh", "é"].map(|text| Literal::from(text).into()),
+    );
+    for (name, texts) in literals {
+        let datatype = NamedNode::new_unchecked(format!("{XSD}{name}"));
+        terms.extend(texts.split(' ').map(|text| Literal::new_typed_literal(text, datatype.clone()).into()));
+    }
+    let mut shuffled = terms.clone();
+    fastrand::Rng::with_seed(1).shuffle(&mut shuffled);
+    let dictionary = Dictionary::of(&shuffled);
+    assert_eq!((0..dictionary.len() as Key).map(|key| dictionary.term(key)).collect::<Vec<_>>(), terms);
 }

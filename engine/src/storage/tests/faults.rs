@@ -7,12 +7,15 @@ use fastrand::Rng;
 use oxrdf::{GraphName, NamedNode, Quad};
 use parking_lot::Mutex;
 
-use super::model::{Change, Model, apply, changes, load};
+use super::model::{Change, Model, apply, changes, checkpoint, load, starve};
 use super::simulated::Simulated;
 use crate::api::Store;
 use crate::base::error::{Error, Result};
 use crate::storage::Database;
 use crate::storage::disk::Disk;
+use crate::storage::manifest::Manifest;
+use crate::storage::part::file_name;
+use crate::storage::policy::Checkpoint;
 
 fn open(disk: &Simulated) -> Result<Store> {
     Database::open_disk(Arc::new(disk.clone()), None).map(Store::of)
@@ -46,12 +49,14 @@ impl Expected {
     }
 }
 
-/// Creates a store, commits, loads, checkpoints behind a writer and reopens, cutting the power after each.
-fn scenario(disk: &Simulated, rng: &mut Rng) -> Expected {
-    let (script, expected) = (&mut Rng::with_seed(7), Arc::new(Mutex::new(Expected::default())));
+/// Plays `actions`, and cuts the power after each: a commit (c), a load (L), one that spills (S), reopening (o), a
+/// refresh (r), a layer (y) and a merge (k). The capitals of the last two have a commit in their middle.
+fn scenario(disk: &Simulated, actions: &str, acknowledged: Model, rng: &mut Rng) -> Expected {
+    let (script, expected) =
+        (&mut Rng::with_seed(7), Arc::new(Mutex::new(Expected { acknowledged, in_doubt: Vec::new() })));
     let mut store = None;
-    for action in "ccLckcocKcLcoc".chars() {
-        let changes = if action == 'L' { vec![load(script, 3, 10)] } else { changes(script, 3) };
+    for action in actions.chars() {
+        let changes = if "LS".contains(action) { vec![load(script, 3, 10)] } else { changes(script, 3) };
         if action == 'o' || store.is_none() {
             drop(store.take());
             store =
@@ -66,11 +71,17 @@ fn scenario(disk: &Simulated, rng: &mut Rng) -> Expected {
         }
         match (&store, action) {
             (Some(store), 'c' | 'L') => expected.lock().commit(store, &changes),
-            (Some(store), 'k' | 'K') => {
+            (Some(store), 'S') => starve(store, || expected.lock().commit(store, &changes)),
+            (Some(store), 'r' | 'y' | 'Y' | 'k' | 'K') => {
                 let (writer, expected) = (store.clone(), Arc::clone(&expected));
                 let commit = Box::new(move || expected.lock().commit(&writer, &changes));
-                *disk.0.before_image.lock() = (action == 'K').then_some(commit);
-                assert!(matches!(store.compact(), Ok(()) | Err(Error::Io { .. })));
+                *disk.0.before_image.lock() = action.is_uppercase().then_some(commit);
+                let kind = match action {
+                    'r' => Checkpoint::Refresh,
+                    'y' | 'Y' => Checkpoint::Layer,
+                    _ => Checkpoint::Merge,
+                };
+                assert!(matches!(checkpoint(store, kind), Ok(()) | Err(Error::Io { .. })));
                 *disk.0.before_image.lock() = None;
             }
             _ => {}
@@ -82,15 +93,35 @@ fn scenario(disk: &Simulated, rng: &mut Rng) -> Expected {
 
 #[test]
 fn acknowledged_commits_survive_a_fault_at_any_step() {
-    let flawless = Simulated::default();
-    scenario(&flawless, &mut Rng::with_seed(0));
-    assert!(flawless.steps() > 100);
+    assert!(fail_everywhere(&Simulated::default(), "ccLcycrcYocKcScyoc").temporaries() > 0);
+}
+
+#[test]
+fn an_upgrade_survives_a_fault_at_any_step() {
+    let old = Simulated::default();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/format-1"))
+        .unwrap()
+        .map(Result::unwrap)
+    {
+        let mut file = old.create(entry.file_name().to_str().unwrap()).unwrap();
+        file.write_at(0, &std::fs::read(entry.path()).unwrap()).and_then(|()| file.sync()).unwrap();
+    }
+    old.sync().unwrap();
+    assert_eq!(open(&fail_everywhere(&old, "oKo")).unwrap().info().unwrap().format, 2);
+}
+
+/// Returns the disk after a run with no fault.
+fn fail_everywhere(start: &Simulated, actions: &str) -> Simulated {
+    let copy = || start.after_power_cut(&mut Rng::with_seed(0));
+    let (flawless, before) = (copy(), Model::of(&open(&copy()).unwrap().snapshot()));
+    scenario(&flawless, actions, before.clone(), &mut Rng::with_seed(0));
+    assert!(flawless.steps() > 8 * actions.len());
     for first in 0..flawless.steps() {
         // One call fails, or a few do, or the machine never gets further.
         for end in [first + 1, first + 4, usize::MAX] {
-            let (disk, rng) = (Simulated::default(), &mut Rng::with_seed(first as u64));
+            let (disk, rng) = (copy(), &mut Rng::with_seed(first as u64));
             disk.fail(first..end);
-            let mut expected = scenario(&disk, rng);
+            let mut expected = scenario(&disk, actions, before.clone(), rng);
             disk.fail(0..0);
             let store = open(&disk).unwrap();
             expected.acknowledged = expected.check(&store);
@@ -101,10 +132,16 @@ fn acknowledged_commits_survive_a_fault_at_any_step() {
                 last,
                 "{first}..{end}"
             );
-            let generations = disk.list().unwrap().iter().filter(|name| name.starts_with("triples")).count();
-            assert_eq!(generations, 1, "{first}..{end}");
+            drop(store);
+            let manifest = Manifest::decode(&disk.read("manifest").unwrap(), disk.path()).unwrap();
+            let mut names: Vec<_> =
+                manifest.parts().map(|(role, part)| file_name(role, part.generation)).collect();
+            names.extend([file_name("log", manifest.generation), "manifest".into()]);
+            names.sort();
+            assert_eq!(disk.list().unwrap(), names, "{first}..{end}");
         }
     }
+    flawless
 }
 
 fn numbered(number: usize) -> Quad {

@@ -8,9 +8,11 @@ use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 
 use super::simulated::Simulated;
 use crate::api::{Snapshot, Store};
-use crate::base::error::Result;
+use crate::base::budget::Budget;
+use crate::base::error::{Error, Result};
 use crate::formats::read::{LoadOptions, Loader};
-use crate::storage::Database;
+use crate::storage::policy::Checkpoint;
+use crate::storage::{BuildOptions, Database};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Model {
@@ -63,18 +65,40 @@ pub fn changes(rng: &mut Rng, graphs: usize) -> Vec<Change> {
     (0..count).map(change).collect()
 }
 
-fn loader(quads: &[Quad], replaced: &Option<GraphName>) -> Loader {
-    let (mut loader, text) =
-        (Loader::new(), quads.iter().map(|quad| format!("{quad} .\n")).collect::<String>());
-    loader.read(text.as_bytes(), &LoadOptions::new()).unwrap();
+/// Reads the quads as several documents, with one between them that fails.
+fn loader(store: &Store, quads: &[Quad], replaced: &Option<GraphName>) -> Result<Loader> {
+    let mut loader = store.loader();
+    for quads in quads.chunks(quads.len() / 2 + 1) {
+        let text: String = quads.iter().map(|quad| format!("{quad} .\n")).collect();
+        loader.read(text.as_bytes(), &LoadOptions::new())?;
+        match loader
+            .read(&b"<urn:never> <urn:is> ."[..], &LoadOptions::new().graph(iri("lost", 0)))
+            .unwrap_err()
+        {
+            Error::Syntax(_) => {}
+            other => return Err(other),
+        }
+    }
     replaced.iter().for_each(|graph| loader.replace_graph(graph.clone()));
-    loader
+    Ok(loader)
+}
+
+pub fn checkpoint(store: &Store, kind: Checkpoint) -> Result<()> {
+    store.0.shared().checkpoint(&Budget::default(), |_| Some(kind))
+}
+
+/// Runs `work` under so low a memory limit that everything spills.
+pub fn starve<T>(store: &Store, work: impl FnOnce() -> T) -> T {
+    store.set_build_options(BuildOptions::new().memory_limit(0));
+    let result = work();
+    store.set_build_options(BuildOptions::new());
+    result
 }
 
 /// Makes the changes in one transaction, and commits it if `commit` is set.
 pub fn apply(store: &Store, changes: &[Change], commit: bool) -> Result<()> {
     if let ([Change::Load(quads, replaced)], true) = (changes, commit) {
-        return store.load(loader(quads, replaced));
+        return store.load(loader(store, quads, replaced)?);
     }
     let mut transaction = store.transaction()?;
     for change in changes {
@@ -84,7 +108,7 @@ pub fn apply(store: &Store, changes: &[Change], commit: bool) -> Result<()> {
             Change::Create(name) => transaction.create_graph(name),
             Change::Clear(name) => transaction.clear_graph(name),
             Change::Drop(name) => transaction.drop_graph(name),
-            Change::Load(quads, replaced) => transaction.load(loader(quads, replaced)),
+            Change::Load(quads, replaced) => transaction.load(loader(store, quads, replaced)?),
         }?;
     }
     if commit { transaction.commit() } else { transaction.snapshot().map(drop) }
@@ -161,7 +185,18 @@ fn a_store_follows_the_model_through_checkpoints_and_reopenings() {
         for step in 0..80 {
             let changes = if rng.u8(..12) == 0 { vec![load(rng, graphs, 20)] } else { changes(rng, graphs) };
             match rng.u8(..16) {
-                0 => store.compact().unwrap(),
+                0 if rng.bool() => store.compact().unwrap(),
+                0 => starve(&store, || store.compact().unwrap()),
+                4 if on_disk => checkpoint(&store, Checkpoint::Refresh).unwrap(),
+                5 | 6 if on_disk => checkpoint(&store, Checkpoint::Layer).unwrap(),
+                7 if on_disk => {
+                    let change = load(rng, graphs, 20);
+                    let Change::Load(quads, replaced) = &change else { unreachable!() };
+                    let mut staged = starve(&store, || loader(&store, quads, replaced).unwrap().staged);
+                    staged.workspace.options = BuildOptions::new().memory_limit(rng.u64(..20_000));
+                    store.0.shared().load_in_bulk(staged, |_, _| Ok(Some(Checkpoint::Layer))).unwrap();
+                    model = model.after(&[change]);
+                }
                 1 if on_disk => {
                     drop(store);
                     store = open();
@@ -173,7 +208,9 @@ fn a_store_follows_the_model_through_checkpoints_and_reopenings() {
                     model = model.after(&twice);
                     *disk.0.before_image.lock() =
                         Some(Box::new(move || apply(&writer, &twice, true).unwrap()));
-                    store.compact().unwrap();
+                    checkpoint(&store, [Checkpoint::Layer, Checkpoint::Merge][rng.usize(..2)]).unwrap();
+                    let unused = disk.0.before_image.lock().take();
+                    unused.into_iter().for_each(|commit| commit());
                 }
                 _ => {
                     apply(&store, &changes, true).unwrap();

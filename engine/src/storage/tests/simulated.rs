@@ -7,9 +7,11 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use parking_lot::Mutex;
+use ternion_hypertrie::spill::ScratchFile;
 
 use crate::storage::dictionary::Bytes;
-use crate::storage::disk::{Disk, DiskFile};
+use crate::storage::disk::{Disk, DiskFile, Temporary};
+use crate::storage::part::aligned;
 
 /// Work to run, once, just before the next call of some kind.
 pub type Hook = Mutex<Option<Box<dyn FnOnce() + Send>>>;
@@ -35,6 +37,7 @@ struct State {
     steps: usize,
     failing: std::ops::Range<usize>,
     file_syncs: usize,
+    temporaries: usize,
 }
 
 #[derive(Default)]
@@ -100,6 +103,10 @@ impl Simulated {
         self.0.state.lock().file_syncs
     }
 
+    pub fn temporaries(&self) -> usize {
+        self.0.state.lock().temporaries
+    }
+
     pub fn fail(&self, steps: std::ops::Range<usize>) {
         self.0.state.lock().failing = steps;
     }
@@ -140,15 +147,6 @@ fn run(hook: &Hook) {
     work.into_iter().for_each(|work| work());
 }
 
-/// Words, so that it is aligned as a mapping would be, and the number of bytes.
-struct Mapping(Vec<u64>, usize);
-
-impl AsRef<[u8]> for Mapping {
-    fn as_ref(&self) -> &[u8] {
-        &bytemuck::cast_slice(&self.0)[..self.1]
-    }
-}
-
 impl Disk for Simulated {
     fn path(&self) -> &Path {
         Path::new("simulated")
@@ -164,22 +162,29 @@ impl Disk for Simulated {
     }
 
     fn map(&self, name: &str) -> io::Result<Bytes> {
-        let bytes = self.read(name)?;
-        Ok(Arc::new(Mapping(bytemuck::pod_collect_to_vec(&bytes), bytes.len())))
+        self.read(name).map(|bytes| aligned(&bytes))
     }
 
-    fn open(&self, name: &str, fresh: bool) -> io::Result<Box<dyn DiskFile>> {
+    fn create(&self, name: &str) -> io::Result<Box<dyn DiskFile>> {
         if name.starts_with("triples") {
             run(&self.0.before_image);
         }
         let mut state = self.0.state.lock();
-        if fresh {
-            state.step()?;
-            let file = state.files.len();
-            state.files.push(Contents::default());
-            state.rename(vec![(name.into(), Some(file))]);
-        }
-        Ok(Box::new(Handle(self.clone(), state.find(name)?)))
+        state.step()?;
+        let file = state.files.len();
+        state.files.push(Contents::default());
+        state.rename(vec![(name.into(), Some(file))]);
+        Ok(Box::new(Handle(self.clone(), file)))
+    }
+
+    fn open(&self, name: &str) -> io::Result<Box<dyn DiskFile>> {
+        Ok(Box::new(Handle(self.clone(), self.0.state.lock().find(name)?)))
+    }
+
+    fn temporary(&self) -> io::Result<Box<dyn Temporary>> {
+        let mut state = self.0.state.lock();
+        state.temporaries += 1;
+        state.step().map(|()| Box::new(Nameless(self.clone(), Mutex::default())) as _)
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -228,5 +233,32 @@ impl DiskFile for Handle {
         let Contents { durable, unsynced, .. } = &mut state.files[self.1];
         unsynced.drain(..).for_each(|change| change.apply(durable));
         Ok(())
+    }
+}
+
+struct Nameless(Simulated, Mutex<Vec<u8>>);
+
+impl ScratchFile for Nameless {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.0.0.state.lock().step().map(|()| write(&mut self.1.lock(), offset as usize, bytes))
+    }
+
+    fn read_at(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        self.0
+            .0
+            .state
+            .lock()
+            .step()
+            .map(|()| bytes.copy_from_slice(&self.1.lock()[offset as usize..][..bytes.len()]))
+    }
+
+    fn discard(&self, offset: u64, len: u64) {
+        self.1.lock().iter_mut().skip(offset as usize).take(len as usize).for_each(|byte| *byte = 0xdd);
+    }
+}
+
+impl Temporary for Nameless {
+    fn into_map(self: Box<Self>) -> io::Result<Bytes> {
+        self.0.0.state.lock().step().map(|()| aligned(&self.1.lock()))
     }
 }

@@ -137,7 +137,9 @@ fn add(
             Destination::DatasetOrNew(iri("Host", &name)?)
         }
     };
-    let mut upload = receive(app, exchange, parameters, &destination)?;
+    // A transaction is held in memory, so what goes into one must fit there.
+    let loader = if conditions.is_empty() { app.store.loader() } else { ternion::Loader::new() };
+    let mut upload = receive(app, exchange, parameters, &destination, loader)?;
     if let Some(graph) = graph.clone().filter(|_| exchange.request.method == Method::PUT) {
         upload.loader.replace_graph(graph);
     }

@@ -63,9 +63,10 @@ pub(super) fn receive(
     exchange: &mut Exchange<'_>,
     parameters: &Parameters,
     destination: &Destination,
+    loader: Loader,
 ) -> Result<Upload, Problem> {
     app.admission.upload(exchange, &app.options, |exchange, limits| {
-        read(app, exchange, parameters, destination, limits)
+        read(app, exchange, parameters, destination, loader, limits)
     })
 }
 
@@ -74,6 +75,7 @@ fn read(
     exchange: &mut Exchange<'_>,
     parameters: &Parameters,
     destination: &Destination,
+    loader: Loader,
     limits: QueryOptions,
 ) -> Result<Upload, Problem> {
     let (limit, declared) = (app.limits().max_upload, exchange.declared_length());
@@ -109,9 +111,13 @@ fn read(
             "the Content-Type {media_type:?} is not Turtle, TriG, N-Triples, N-Quads, RDF/XML or JSON-LD"
         )));
     }
-    let (loader, reports) = Default::default();
-    let mut upload =
-        Upload { loader, reports, used_new_graph: false, allowance: limit, _account: limits.clone() };
+    let mut upload = Upload {
+        loader,
+        reports: Vec::new(),
+        used_new_graph: false,
+        allowance: limit,
+        _account: limits.clone(),
+    };
     let mut read = |input: &mut (dyn Read + Send), media_type: &str, file: Option<&str>| {
         let likely = format.or(DataFormat::from_name(media_type)).or(file.and_then(DataFormat::from_path));
         let mut options = likely.into_iter().fold(options.clone(), LoadOptions::likely_format);

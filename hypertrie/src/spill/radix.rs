@@ -1,4 +1,4 @@
-//! A stable, parallel radix sort of tuples by one position.
+//! A stable, parallel radix sort of tuples by their first key.
 
 use rayon::prelude::*;
 
@@ -6,17 +6,34 @@ use crate::Tuple;
 
 const DIGIT_BITS: u32 = 11;
 
-pub(super) fn sort_by(position: usize, tuples: &mut Vec<Tuple>) {
-    let (any, all) = tuples
-        .par_iter()
-        .map(|tuple| (tuple[position], tuple[position]))
-        .reduce(|| (0, !0), |a, b| (a.0 | b.0, a.1 & b.1));
+/// Fewer tuples are compared, on one thread.
+const PARALLEL: usize = if cfg!(test) { 200 } else { 1 << 13 };
+
+/// Sorts, and drops repeats.
+pub(super) fn sort(tuples: &mut Vec<Tuple>) {
+    if tuples.len() < PARALLEL {
+        tuples.sort_unstable();
+    } else {
+        sort_by_first(tuples);
+        tuples.par_chunk_by_mut(|a, b| a[0] == b[0]).for_each(|group| {
+            group.sort_unstable_by_key(|&[_, b, c]| u64::from(b) << 32 | u64::from(c));
+        });
+    }
+    tuples.dedup();
+}
+
+pub(super) fn sort_by_first(tuples: &mut Vec<Tuple>) {
+    if tuples.len() < PARALLEL || tuples.is_sorted_by_key(|tuple| tuple[0]) {
+        return tuples.sort_by_key(|tuple| tuple[0]);
+    }
+    let (any, all) =
+        tuples.par_iter().map(|tuple| (tuple[0], tuple[0])).reduce(|| (0, !0), |a, b| (a.0 | b.0, a.1 & b.1));
     let mut differing = any & !all;
     let mut spare = bytemuck::zeroed_vec(tuples.len());
     while differing != 0 {
         let shift = differing.trailing_zeros();
         let mask = (1 << DIGIT_BITS) - 1;
-        scatter(tuples, &mut spare, |tuple| (tuple[position] >> shift & mask) as usize);
+        scatter(tuples, &mut spare, |tuple| (tuple[0] >> shift & mask) as usize);
         std::mem::swap(tuples, &mut spare);
         differing &= !(mask << shift);
     }

@@ -1,0 +1,186 @@
+//! The order of the terms in a table. It is part of the file format, so it depends on nothing but the terms' text.
+//!
+//! Kinds come in the order of their codes. IRIs and blank nodes go by code point. Literals go by language or datatype,
+//! then by value, and then by code point; those that have no value come last in their datatype.
+
+use std::cmp::{Ordering, Reverse};
+
+use oxsdatatypes::{Date, DateTime, Duration, GDay, GMonth, GMonthDay, GYear, GYearMonth, Time};
+
+use super::entry::Entry;
+use super::view::TermKind;
+use crate::base::value::XSD;
+
+/// The rough place of every literal that has no value. NaN has none here.
+pub(super) const NO_VALUE: u64 = u64::MAX;
+
+/// How the literals of a datatype get their values.
+#[derive(Clone, Copy)]
+pub(super) enum Family {
+    /// Decimals and integers, of any size. Each type is read as a decimal, whatever its bounds.
+    Exact,
+    Floating(fn(&str) -> Option<f64>),
+    /// Booleans, and the types of time in units of 10⁻¹⁸ seconds. A missing zone counts as UTC.
+    Counted(fn(&str) -> Option<i128>),
+}
+
+macro_rules! instant {
+    ($type:ty) => {
+        Family::Counted(|text| {
+            Some(i128::from_be_bytes(*text.parse::<$type>().ok()?.to_be_bytes().first_chunk()?))
+        })
+    };
+}
+
+impl Family {
+    /// `None` for a group that goes by code point alone.
+    pub fn of(kind: TermKind, datatype: &str) -> Option<Self> {
+        Some(match datatype.strip_prefix(XSD).filter(|_| kind == TermKind::Typed)? {
+            "decimal" | "integer" | "long" | "int" | "short" | "byte" | "unsignedLong" | "unsignedInt"
+            | "unsignedShort" | "unsignedByte" | "nonNegativeInteger" | "positiveInteger"
+            | "nonPositiveInteger" | "negativeInteger" => Self::Exact,
+            "double" => Self::Floating(|text| text.parse().ok().filter(|_| is_floating(text))),
+            "float" => {
+                Self::Floating(|text| text.parse::<f32>().ok().filter(|_| is_floating(text)).map(f64::from))
+            }
+            "boolean" => Self::Counted(|text| {
+                Some(["false", "true", "0", "1"].iter().position(|&known| known == text)? as i128 % 2)
+            }),
+            "dateTime" | "dateTimeStamp" => instant!(DateTime),
+            "date" => instant!(Date),
+            "time" => instant!(Time),
+            "gYear" => instant!(GYear),
+            "gYearMonth" => instant!(GYearMonth),
+            "gMonth" => instant!(GMonth),
+            "gMonthDay" => instant!(GMonthDay),
+            "gDay" => instant!(GDay),
+            "duration" | "dayTimeDuration" | "yearMonthDuration" => Self::Counted(mean_length),
+            _ => return None,
+        })
+    }
+
+    /// A number that never falls as the value rises.
+    pub fn rough(self, text: &str) -> u64 {
+        let nearest = match self {
+            Self::Exact => digits(text).and_then(|_| text.parse().ok()),
+            Self::Floating(value) => value(text),
+            Self::Counted(value) => value(text).map(|units| units as f64),
+        };
+        // Adding zero turns -0 into 0.
+        nearest.map_or(NO_VALUE, |value: f64| {
+            if value < 0.0 { !value.to_bits() } else { (value + 0.0).to_bits() | 1 << 63 }
+        })
+    }
+
+    /// The order of two literals that are roughly equal.
+    pub fn finely(self, a: &str, b: &str) -> Ordering {
+        let by_value = match self {
+            _ if a == b => Ordering::Equal,
+            Self::Exact => digits(a).cmp(&digits(b)),
+            Self::Floating(_) => Ordering::Equal,
+            Self::Counted(value) => value(a).cmp(&value(b)),
+        };
+        by_value.then_with(|| a.cmp(b))
+    }
+}
+
+/// Rust also reads `inf`, `infinity` and `nan` in any case.
+fn is_floating(text: &str) -> bool {
+    text.ends_with(|c: char| c.is_ascii_digit() || c == '.') || ["INF", "+INF", "-INF"].contains(&text)
+}
+
+/// The number of whole digits, those digits, and the fractional ones, without the zeros that say nothing.
+type Magnitude<'a> = (usize, &'a str, &'a str);
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Digits<'a> {
+    Negative(Reverse<Magnitude<'a>>),
+    Other(Magnitude<'a>),
+}
+
+fn digits(text: &str) -> Option<Digits<'_>> {
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    if whole.len() + fraction.len() == 0
+        || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit())
+    {
+        return None;
+    }
+    let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+    let (magnitude, is_zero) = ((whole.len(), whole, fraction), whole.len() + fraction.len() == 0);
+    Some(if text.starts_with('-') && !is_zero {
+        Digits::Negative(Reverse(magnitude))
+    } else {
+        Digits::Other(magnitude)
+    })
+}
+
+/// With the mean month of the Gregorian calendar.
+fn mean_length(text: &str) -> Option<i128> {
+    let bytes = text.parse::<Duration>().ok()?.to_be_bytes();
+    let (months, seconds) =
+        (i64::from_be_bytes(*bytes.first_chunk()?), i128::from_be_bytes(*bytes.last_chunk()?));
+    Some((i128::from(months) * 2_629_746).saturating_mul(10_i128.pow(18)).saturating_add(seconds))
+}
+
+/// A term that is ready to be compared many times.
+#[derive(Default)]
+pub(super) struct Ordered {
+    kind: Option<TermKind>,
+    /// The shared piece, then the term's own.
+    text: String,
+    split: usize,
+    family: Option<Family>,
+    rough: u64,
+}
+
+impl Ordered {
+    /// Begins a group, of which a term must be set next.
+    pub fn set_group(&mut self, kind: TermKind, shared: &str) {
+        self.text.clear();
+        self.text.push_str(shared);
+        (self.kind, self.split, self.family) = (Some(kind), shared.len(), Family::of(kind, shared));
+    }
+
+    #[inline]
+    pub fn set_own(&mut self, own: &str) {
+        self.text.truncate(self.split);
+        self.text.push_str(own);
+        self.rough = self.family.map_or(0, |family| family.rough(own));
+    }
+
+    #[inline]
+    pub fn set(&mut self, entry: Entry<'_>) {
+        if self.kind != Some(entry.kind) || &self.text[..self.split] != entry.shared {
+            self.set_group(entry.kind, entry.shared);
+        }
+        self.set_own(entry.own);
+    }
+
+    #[inline]
+    pub fn copy(&mut self, other: &Self) {
+        self.text.clone_from(&other.text);
+        (self.kind, self.split, self.family, self.rough) =
+            (other.kind, other.split, other.family, other.rough);
+    }
+
+    #[inline]
+    pub fn entry(&self) -> Entry<'_> {
+        let (shared, own) = self.text.split_at(self.split);
+        Entry { kind: self.kind.unwrap_or(TermKind::Iri), shared, own }
+    }
+
+    /// One that was never set comes first.
+    #[inline]
+    pub fn compare(&self, other: &Self) -> Ordering {
+        if self.kind != other.kind {
+            return self.kind.cmp(&other.kind);
+        }
+        if self.kind < Some(TermKind::Tagged) {
+            return self.text.cmp(&other.text);
+        }
+        let (a, b) = (self.entry(), other.entry());
+        let finely = || self.family.map_or_else(|| a.own.cmp(b.own), |family| family.finely(a.own, b.own));
+        a.shared.cmp(b.shared).then(self.rough.cmp(&other.rough)).then_with(finely)
+    }
+}
