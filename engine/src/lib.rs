@@ -1,4 +1,7 @@
-//! An embedded RDF store that answers SPARQL and GraphQL with one worst-case optimal multi-way join.
+//! An embedded RDF store that answers SPARQL with worst-case optimal multi-way joins, and GraphQL natively.
+//!
+//! GraphQL has an executor of its own, which walks the same hypertrie and writes the response as it goes. The two
+//! languages share how values are compared, matched, ranked and summed.
 //!
 //! Start at [`Store`]: open or create one, load files, and query or update it. A [`Snapshot`] is one unchanging
 //! state, on which a [`Query`] or a [`GraphQlQuery`] runs under some [`QueryOptions`].

@@ -247,7 +247,9 @@ impl<'g> Deriver<'g> {
                 profile.ints += usize::from(i32::try_from(value).is_ok());
                 profile.floats += usize::from(value.unsigned_abs() < 1 << 53);
             }
-            Some(Value::Number(number)) => profile.floats += usize::from(number.to_f64().is_finite()),
+            Some(other) if let Some(number) = other.to_f64() => {
+                profile.floats += usize::from(number.is_finite())
+            }
             _ => {}
         }
     }

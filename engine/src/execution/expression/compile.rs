@@ -1,12 +1,12 @@
 //! Prepares an expression: variables become column numbers, and constants are looked up and decoded once.
 
 use hashbrown::HashMap;
-use memchr::memmem::Finder;
 use oxrdf::NamedNode;
 
 use super::Environment;
 use super::cast::Cast;
 use super::regex::Regexes;
+use super::texts::TextTest;
 use super::value::Value;
 use crate::base::error::{Error, Result};
 use crate::base::id::Id;
@@ -22,8 +22,8 @@ pub(super) enum Node<'a> {
     Or(Vec<Node<'a>>),
     /// `IN` or `=` with constants that equal nothing but themselves, sorted.
     OneOf(Box<Node<'a>>, Vec<Id>),
-    /// `CONTAINS` with a constant that has no language.
-    Contains(Box<Node<'a>>, Box<Finder<'a>>),
+    /// `CONTAINS`, `STRSTARTS`, `STRENDS` or `REGEX` with a constant that has no language.
+    Test(Box<Node<'a>>, TextTest),
     Regex(Vec<Node<'a>>, Regexes),
     Replace(Vec<Node<'a>>, Regexes),
     Cast(Cast, Box<Node<'a>>),
@@ -121,13 +121,22 @@ impl<'a, 'q, 'f> Compiler<'a, 'q, 'f> {
                 ids.sort_unstable();
                 Node::OneOf(Box::new(arguments.swap_remove(0)), ids)
             }
-            Function::Contains if let Node::Constant(_, Value::Text(needle, "")) = arguments[1] => {
-                Node::Contains(Box::new(arguments.swap_remove(0)), Box::new(Finder::new(needle)))
+            Function::Contains | Function::StrStarts | Function::StrEnds
+                if let Node::Constant(_, Value::Text(other, "")) = arguments[1] =>
+            {
+                let test = match function {
+                    Function::Contains => TextTest::contains(other),
+                    Function::StrStarts => TextTest::StartsWith(other.into()),
+                    _ => TextTest::EndsWith(other.into()),
+                };
+                Node::Test(Box::new(arguments.swap_remove(0)), test)
             }
-            Function::Regex => {
-                let regexes = self.regexes(&arguments[1], arguments.get(2))?;
-                Node::Regex(arguments, regexes)
-            }
+            Function::Regex => match self.regexes(&arguments[1], arguments.get(2))? {
+                Regexes::Constant(Some(regex)) => {
+                    Node::Test(Box::new(arguments.swap_remove(0)), TextTest::Matches(regex))
+                }
+                regexes => Node::Regex(arguments, regexes),
+            },
             Function::Replace => {
                 let regexes = self.regexes(&arguments[1], arguments.get(3))?;
                 Node::Replace(arguments, regexes)

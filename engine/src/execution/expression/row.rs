@@ -144,7 +144,7 @@ impl<'r> RowScope<'r> {
                 };
                 Some(id.is_some_and(|id| ids.binary_search(&id).is_ok()))
             }
-            Node::Contains(text, needle) => Some(needle.find(self.text(text)?.0.as_bytes()).is_some()),
+            Node::Test(text, test) => self.check(test.holds(self.text(text)?.0, self.terms.budget())),
             Node::Regex(arguments, regexes) => self.matches(arguments, regexes),
             _ => self.value(node)?.truth(),
         }

@@ -14,7 +14,7 @@ use crate::base::id::Id;
 use crate::execution::batch::{Batch, Row, WEIGHT, filler};
 use crate::execution::dataflow::{Context, Flow, Out, RowSet};
 use crate::execution::explanation::{Report, Trace};
-use crate::execution::expression::{SortKey, compare, sort_ranks};
+use crate::execution::expression::{Contest, Direction, SortKey, compare, sort_ranks};
 use crate::language::algebra::{Select, Var};
 
 pub(super) struct Sort<'a> {
@@ -157,11 +157,16 @@ impl<'a> Sort<'a> {
                 None => {
                     let memory = self.context.budget.reservation();
                     memory.grow(level.len() * size_of::<(SortKey, Row)>())?;
-                    let mut decoded = Vec::with_capacity(level.len());
-                    terms
-                        .warming(&level, of)
-                        .for_each(|row| decoded.push((SortKey::of(terms, of(row)), *row)));
-                    level_with(decoded, rank, key.descending)
+                    let direction = Direction { descending: key.descending, unbound_last: false };
+                    let mut contest = Contest::new(terms, direction, rank + 1);
+                    for rows in level.chunks(1024) {
+                        contest.enter(&rows.iter().map(|row| (of(row), *row)).collect::<Vec<_>>());
+                    }
+                    let (best, border) = contest.finish();
+                    let tied: Vec<Row> =
+                        best.iter().filter(|row| Some(row.0) == border).map(|row| row.1).collect();
+                    let before = best.len() - tied.len();
+                    (tied, rank - before)
                 }
             };
             let last = of(&level[0]);
@@ -250,8 +255,8 @@ impl<'a> Sort<'a> {
     }
 }
 
-/// The rows that are level with the one of this rank, and its rank among them.
-fn level_with<K: Ord + Copy>(mut rows: Vec<(K, Row)>, rank: usize, descending: bool) -> (Vec<Row>, usize) {
+/// The rows whose integers are level with that of the one of this rank, and its rank among them.
+fn level_with(mut rows: Vec<(i64, Row)>, rank: usize, descending: bool) -> (Vec<Row>, usize) {
     let place = if descending { rows.len() - 1 - rank } else { rank };
     let (lower, &mut (border, _), upper) = rows.select_nth_unstable_by_key(place, |row| row.0);
     let ties_before = if descending { upper } else { lower }.iter().filter(|row| row.0 == border).count();

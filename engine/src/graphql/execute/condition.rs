@@ -7,7 +7,6 @@ use std::cell::{Cell, OnceCell, RefCell};
 
 use hashbrown::HashMap;
 use oxrdf::{BlankNodeRef, NamedNodeRef};
-use serde_json::Value as Json;
 use ternion_hypertrie::{Edges, Key};
 
 use super::leaf::enum_value;
@@ -15,7 +14,7 @@ use super::operands::Operands;
 use super::response::Outcome;
 use super::search::with_text;
 use crate::base::id::{INTEGERS, integer_key};
-use crate::execution::expression::{Number, Value};
+use crate::execution::expression::Value;
 use crate::graphql::plan::{Condition, ConditionId};
 
 /// What a query has found out about one condition.
@@ -41,7 +40,7 @@ impl Operands<'_> {
             Ok(false)
         };
         let value = || Value::of(self.terms, term.into());
-        let number = || Number::of(self.terms, term.into()).map(Number::to_f64);
+        let number = || value()?.to_f64();
         Ok(match &self.plan.conditions[id] {
             Condition::All(parts) => !any(parts, false)?,
             Condition::Any(parts) => any(parts, true)?,
@@ -65,15 +64,14 @@ impl Operands<'_> {
                 enum_value(&self.schema.types[*ty], self.terms.view(term.into(), &mut String::new()))
                     .is_some_and(|name| names.contains(name))
             }
-            Condition::Compares(Json::String(text), test) => {
-                // A date or number compares by value if the text is one of its type.
+            Condition::ComparesToText(comparison, text) => {
                 let typed =
                     self.terms.text(term.into()).map_or(oxrdf::vocab::xsd::INTEGER.as_str(), |view| view.tag);
-                let by_value = Value::parse(text, typed).and_then(|other| value()?.compare(other)?);
-                test(by_value.unwrap_or_else(|| with_text(self.terms, term, |own| own.cmp(text))))
+                let by_value = Value::parse(text, typed).and_then(|other| comparison.holds(value()?, other));
+                by_value.unwrap_or_else(|| with_text(self.terms, term, |own| comparison.0(own.cmp(text))))
             }
-            Condition::Compares(other, test) => {
-                number().and_then(|number| number.partial_cmp(&other.as_f64()?)).is_some_and(test)
+            Condition::ComparesToNumber(comparison, number) => {
+                value().and_then(|value| comparison.holds(value, Value::Number(*number))) == Some(true)
             }
             Condition::Text(pattern) => pattern.matches(self.terms, term)?,
         })

@@ -5,8 +5,8 @@ use ternion_hypertrie::{Edges, Key};
 
 use crate::base::error::Result;
 use crate::execution::dataflow::{Context, Running, caught};
+use crate::execution::expression::TextTest;
 use crate::execution::query_terms::Terms;
-use crate::graphql::plan::Pattern;
 use crate::storage::dictionary::TermKind;
 
 /// Applies `test` to a term as a response spells it.
@@ -21,15 +21,10 @@ pub(super) fn with_text<T>(terms: &Terms, term: Key, test: impl FnOnce(&str) -> 
     }
 }
 
-impl Pattern {
+impl TextTest {
     #[inline]
     pub(super) fn matches(&self, terms: &Terms, term: Key) -> Result<bool> {
-        with_text(terms, term, |text| match self {
-            Self::Contains(needle) => Ok(needle.find(text.as_bytes()).is_some()),
-            Self::StartsWith(start) => Ok(text.starts_with(start)),
-            Self::EndsWith(end) => Ok(text.ends_with(end)),
-            Self::Matches(regex) => regex.is_match(text, terms.budget()),
-        })
+        with_text(terms, term, |text| self.holds(text, terms.budget()))
     }
 
     /// Those of the keys that match, in any order.

@@ -8,12 +8,12 @@ use super::operands::Operands;
 use super::response::{Outcome, Stop};
 use crate::base::budget::Reservation;
 use crate::base::id::Id;
-use crate::execution::expression::{SortKey, language_matches};
+use crate::execution::expression::{Contest, Direction, SortKey, language_matches};
 use crate::graphql::plan::{ClassId, OrderKey, Selection};
 use crate::storage::dictionary::TermKind;
 
 /// A value after its sort key.
-type Ranked<'t> = (Option<SortKey<'t>>, Key);
+type Ranked<'t> = (SortKey<'t>, Key);
 type Visitor<'v> = &'v mut dyn FnMut(Key) -> Outcome;
 
 fn until_enough(outcome: Outcome) -> Outcome {
@@ -143,13 +143,16 @@ impl<'o> Operands<'o> {
     }
 
     /// Each value, after the one term that it has for a sort key.
-    fn sort_terms(&self, values: &[Key], key: &OrderKey) -> Outcome<Vec<(Option<Key>, Key)>> {
-        let mut terms: Vec<_> = values.iter().map(|&value| (Some(value), value)).collect();
+    fn sort_terms(&self, values: &[Key], key: &OrderKey) -> Outcome<Vec<(Id, Key)>> {
+        let mut terms: Vec<_> = values.iter().map(|&value| (Id::from(value), value)).collect();
         self.step(values.len())?;
         for step in &key.path {
             for (term, _) in &mut terms {
-                if let Some(node) = *term {
-                    *term = self.single(step, node).map(|(value, more)| value.filter(|_| !more))?;
+                if let Some(node) = term.key() {
+                    *term = self
+                        .single(step, node)
+                        .map(|(value, more)| value.filter(|_| !more))?
+                        .map_or(Id::UNBOUND, Id::from);
                 }
             }
         }
@@ -159,40 +162,18 @@ impl<'o> Operands<'o> {
     /// Puts the first `wanted` values in order. A later sort key is read only for values that tie before it.
     fn sort(&self, values: &mut [Key], keys: &[OrderKey], wanted: usize) -> Outcome {
         let mut ties = vec![(0..values.len(), 0)];
-        let mut rows = Vec::new();
         while let Some((range, depth)) = ties.pop() {
             let Some(key) = keys.get(depth).filter(|_| range.start < wanted) else {
                 values[range].sort_unstable();
                 continue;
             };
-            let order = |a: &Ranked, b: &Ranked| match (&a.0, &b.0) {
-                (Some(a), Some(b)) if key.descending => b.cmp(a),
-                (Some(a), Some(b)) => a.cmp(b),
-                (a, b) => a.is_none().cmp(&b.is_none()),
-            };
-            let room = wanted - range.start;
-            let (mut border, mut crowded) = (None, room.saturating_mul(2).saturating_add(64));
-            rows.clear();
-            // Neighbours often share their sort key, which is then decoded and compared once.
-            let mut last = (None, None, true);
+            let direction = Direction { descending: key.descending, unbound_last: true };
+            let mut contest = Contest::new(self.terms, direction, wanted - range.start);
             for piece in values[range.clone()].chunks(1024) {
-                let terms = self.sort_terms(piece, key)?;
-                let id = |&(term, _): &(Option<Key>, Key)| term.map_or(Id::UNBOUND, Id::from);
-                for &(term, value) in self.terms.warming(&terms, id) {
-                    if term != last.0 {
-                        let row = (term.map(|term| SortKey::of(self.terms, term.into())), value);
-                        last = (term, row.0, border.is_none_or(|border| order(&row, &border).is_le()));
-                    }
-                    rows.extend(last.2.then_some((last.1, value)));
-                }
-                if rows.len() >= crowded {
-                    let least = *rows.select_nth_unstable_by(room - 1, order).1;
-                    rows.retain(|row| order(row, &least).is_le());
-                    (border, crowded) = (Some(least), 2 * rows.len() + 64);
-                    last.2 &= order(&(last.1, 0), &least).is_le();
-                }
+                contest.enter(&self.sort_terms(piece, key)?);
             }
-            rows.sort_unstable_by(order);
+            let (mut rows, _) = contest.finish();
+            rows.sort_unstable_by(|a, b| direction.order(&a.0, &b.0));
             let mut start = range.start;
             for run in rows.chunk_by(|a, b| a.0 == b.0) {
                 values[start..].iter_mut().zip(run).for_each(|(value, row)| *value = row.1);

@@ -2,12 +2,12 @@
 
 use std::cmp::Ordering;
 
-use memchr::memmem::Finder;
 use serde_json::{Map, Value as Json};
 
 use super::fields::Planner;
-use super::{Condition, ConditionId, OrderKey, Pattern, Selection};
-use crate::execution::expression::Regex;
+use super::{Condition, ConditionId, OrderKey, Selection};
+use crate::base::value::{Comparison, Number};
+use crate::execution::expression::{Regex, TextTest};
 use crate::graphql::schema::{BOOLEAN, Edge, FLOAT, Field, INT, Input, Kind, Role, Source, TypeId};
 
 type Result<T> = std::result::Result<T, String>;
@@ -129,7 +129,13 @@ impl<'s> Planner<'s, '_> {
         let mut tests = Vec::new();
         for (name, value) in entries(filter) {
             let text = value.as_str().unwrap_or_default();
-            let compares = |test: fn(Ordering) -> bool| Condition::Compares(value.clone(), test);
+            let compares = |test| match value.as_f64() {
+                Some(number) => Condition::ComparesToNumber(
+                    Comparison(test),
+                    value.as_i64().map_or(Number::Double(number), Number::Integer),
+                ),
+                None => Condition::ComparesToText(Comparison(test), text.into()),
+            };
             let test = match name {
                 "eq" | "in" => {
                     tests.push(self.one_of(ty, value));
@@ -140,10 +146,10 @@ impl<'s> Planner<'s, '_> {
                 "lte" => compares(Ordering::is_le),
                 "gt" => compares(Ordering::is_gt),
                 "gte" => compares(Ordering::is_ge),
-                "contains" => Condition::Text(Pattern::Contains(Box::new(Finder::new(text).into_owned()))),
-                "startsWith" => Condition::Text(Pattern::StartsWith(text.into())),
-                "endsWith" => Condition::Text(Pattern::EndsWith(text.into())),
-                "matches" => Condition::Text(Pattern::Matches(Box::new(self.regex(text)?))),
+                "contains" => Condition::Text(TextTest::contains(text)),
+                "startsWith" => Condition::Text(TextTest::StartsWith(text.into())),
+                "endsWith" => Condition::Text(TextTest::EndsWith(text.into())),
+                "matches" => Condition::Text(TextTest::Matches(Box::new(self.regex(text)?))),
                 _ => continue,
             };
             tests.push(self.add(test));

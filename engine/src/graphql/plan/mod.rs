@@ -8,12 +8,12 @@ mod fields;
 
 use std::cmp::Ordering;
 
-use memchr::memmem::Finder;
 use oxrdf::NamedNode;
 use serde_json::Value as Json;
 
 use super::schema::{Link, TypeId};
-use crate::execution::expression::Regex;
+use crate::base::value::{Comparison, Number};
+use crate::execution::expression::TextTest;
 
 /// Indices into the tables of a [`Plan`].
 pub(super) type ObjectId = usize;
@@ -118,14 +118,8 @@ pub(super) enum Condition {
     Boolean(bool),
     /// The names of values of this enum.
     Members(TypeId, Vec<String>),
-    /// How it compares to a number or a string.
-    Compares(Json, fn(Ordering) -> bool),
-    Text(Pattern),
-}
-
-pub(super) enum Pattern {
-    Contains(Box<Finder<'static>>),
-    StartsWith(String),
-    EndsWith(String),
-    Matches(Box<Regex>),
+    ComparesToNumber(Comparison, Number),
+    /// By value if the text is one of the term's type, and otherwise by text.
+    ComparesToText(Comparison, String),
+    Text(TextTest),
 }
