@@ -16,6 +16,7 @@ use super::snapshot::{FEW_GRAPHS, Snapshot, State, catalog_entry};
 use super::staged::{Receiver, Staged};
 use super::workspace::build_error;
 use crate::base::error::Result;
+use crate::base::heap;
 use crate::storage::dictionary::{Dictionary, Entry, merge};
 
 pub(crate) struct Draft {
@@ -258,11 +259,12 @@ impl Draft {
         self.state.roots.union = Some(self.changed(union, added, &removed));
     }
 
-    /// `root` without `removed`, then with `added`.
-    fn changed<const D: usize>(&self, mut root: NodeId, added: &[[Key; D]], removed: &[[Key; D]]) -> NodeId {
-        if !removed.is_empty() {
-            root = self.state.base.space.remove(root, removed);
-        }
-        if added.is_empty() { root } else { self.state.base.space.insert(root, added) }
+    /// `root` without `removed`, then with `added`. The space grows by doubling, which is not this request's doing.
+    fn changed<const D: usize>(&self, root: NodeId, added: &[[Key; D]], removed: &[[Key; D]]) -> NodeId {
+        let space = &self.state.base.space;
+        heap::uncounted(|| {
+            let root = if removed.is_empty() { root } else { space.remove(root, removed) };
+            if added.is_empty() { root } else { space.insert(root, added) }
+        })
     }
 }

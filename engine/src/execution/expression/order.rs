@@ -147,9 +147,17 @@ pub(crate) fn compare(terms: &Terms, a: Id, b: Id) -> Ordering {
         a.cmp(&b)
     } else if let Some(order) = a.double().zip(b.double()).and_then(|(a, b)| a.partial_cmp(&b)) {
         order
+    } else if are_in_order(terms, a.min(b), a.max(b)) {
+        a.cmp(&b)
     } else {
         SortKey::of(terms, a).cmp(&SortKey::of(terms, b))
     }
+}
+
+/// Whether the ids from `least` to `most` are known to order as their terms do.
+#[inline]
+fn are_in_order(terms: &Terms, least: Id, most: Id) -> bool {
+    least.key().zip(most.key()).is_some_and(|(least, most)| terms.dictionary().is_in_text_order(least, most))
 }
 
 /// For each id, the number of distinct values before it in the order.
@@ -159,6 +167,13 @@ pub(crate) fn sort_ranks(terms: &Terms, ids: &[Id], budget: &Budget) -> Result<V
     let mut rows: Vec<(Id, u32)> = ids.iter().copied().zip(0..).collect();
     rows.sort_unstable_by_key(|row| row.0);
     let runs: Vec<_> = rows.chunk_by(|a, b| a.0 == b.0).collect();
+    if rows.first().zip(rows.last()).is_some_and(|(least, most)| are_in_order(terms, least.0, most.0)) {
+        let mut ranks = vec![0; ids.len()];
+        runs.iter()
+            .zip(0..)
+            .for_each(|(run, rank)| run.iter().for_each(|&(_, row)| ranks[row as usize] = rank));
+        return Ok(ranks);
+    }
     memory.grow(size_of_val(&runs[..]) + runs.len() * size_of::<(SortKey, &[(Id, u32)])>())?;
     budget.check()?;
     let mut keys = Vec::with_capacity(runs.len());
@@ -181,4 +196,58 @@ fn sort_in_steps<T>(keys: &mut [(SortKey, T)], budget: &Budget) -> Result<()> {
     let (lower, _, upper) = keys.select_nth_unstable_by(keys.len() / 2, |a, b| a.0.cmp(&b.0));
     sort_in_steps(lower, budget)?;
     sort_in_steps(upper, budget)
+}
+
+#[cfg(test)]
+mod tests {
+    use oxrdf::{BlankNode, Literal, NamedNode, Term};
+
+    use super::*;
+    use crate::base::value::XSD;
+    use crate::storage::dictionary::Dictionary;
+
+    #[test]
+    fn keys_order_as_their_terms_do() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let term = |_| -> Term {
+            let text: String =
+                (0..random.usize(..5)).map(|_| ["a", "/", "é", "#"][random.usize(..4)]).collect();
+            let (number, zone) = (random.i32(-30..30), ["", "Z", "+14:00", "-05:30"][random.usize(..4)]);
+            let typed = |text: String, name: &str| {
+                Literal::new_typed_literal(text, NamedNode::new_unchecked([XSD, name].concat())).into()
+            };
+            match random.u8(..9) {
+                0 => NamedNode::new_unchecked(text).into(),
+                1 => BlankNode::new_unchecked(text).into(),
+                2 => Literal::from(text).into(),
+                3 => Literal::new_language_tagged_literal_unchecked(text, ["de", "en"][random.usize(..2)])
+                    .into(),
+                4 => typed(format!("{number}.{}1", "0".repeat(random.usize(..25))), "decimal"),
+                5 => typed(format!("{number}e{}", random.i8(-2..2)), "double"),
+                6 => typed(
+                    format!("2020-01-0{}T{:02}:00:00{zone}", random.u8(1..3), random.u8(..24)),
+                    "dateTime",
+                ),
+                7 => typed(format!("{:04}{zone}", 1990 + number), "gYear"),
+                _ => typed(format!("P{}M{}D", random.u8(..3), random.u8(..70)), "duration"),
+            }
+        };
+        let (dictionary, budget) =
+            (Dictionary::of(&(0..900).map(term).collect::<Vec<_>>()), Budget::default());
+        let terms = Terms::new(&dictionary, &budget);
+        let ids: Vec<Id> = (0..dictionary.len() as u32).map(Id::from).collect();
+        let key = |id: Id| SortKey::of(&terms, id);
+        let group = |id: Id| terms.text(id).map(|view| (view.kind, view.tag));
+        assert!(ids.is_sorted_by(|&a, &b| group(a) != group(b) || key(a) <= key(b)));
+        for _ in 0..300 {
+            let start = random.usize(..ids.len());
+            let mut some = ids[start..ids.len().min(start + random.usize(1..30))].to_vec();
+            random.shuffle(&mut some);
+            let ranks = sort_ranks(&terms, &some, &budget).unwrap();
+            for (a, b) in (0..some.len()).zip(1..some.len()) {
+                let order = key(some[a]).cmp(&key(some[b]));
+                assert_eq!((compare(&terms, some[a], some[b]), ranks[a].cmp(&ranks[b])), (order, order));
+            }
+        }
+    }
 }

@@ -24,6 +24,9 @@ impl<'a> Document<'a> {
     pub fn new(staged: &'a mut Staged, options: &'a LoadOptions) -> Result<Self> {
         if let Some(name) = &options.graph {
             Entry::iri(name.as_str()).check_size().map_err(Error::Limit)?;
+            oxiri::Iri::parse(name.as_str()).map_err(|error| {
+                Error::Invalid(format!("the graph {name} is not an absolute IRI: {error}"))
+            })?;
             let (mut terms, mut quads) = (TermBatch::default(), Quads::default());
             quads.move_default_graph(terms.push(Entry::iri(name.as_str())));
             staged.absorb(&terms, quads)?;

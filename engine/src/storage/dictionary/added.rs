@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::entry::{Entry, group_hash, home, next_slot};
 use super::view::{TermKind, TermView};
+use crate::base::heap;
 
 #[derive(Clone, Default)]
 pub(super) struct Added {
@@ -99,14 +100,16 @@ impl Added {
     pub fn push(&mut self, entry: Entry<'_>) -> u32 {
         let text: Box<str> = [entry.shared, entry.own].concat().into();
         self.list.bytes.fetch_add(text.len() + size_of::<Stored>() + 4 * size_of::<u32>(), Relaxed);
-        let position = self.list.terms.push(Stored {
+        let stored = Stored {
             text,
             split: entry.shared.len() as u32,
             hash: entry.hash(),
             kind: entry.kind,
             plain: entry.is_plain(),
             memo: AtomicU64::new(0),
-        });
+        };
+        // The list and the index grow by doubling, which is not this request's doing.
+        let position = heap::uncounted(|| self.list.terms.push(stored));
         if entry.kind >= TermKind::Simple
             && self.list.known_groups.lock().insert((entry.kind, entry.shared.into()))
         {
@@ -120,7 +123,7 @@ impl Added {
     pub fn catch_up(&mut self) {
         let count = self.list.terms.count();
         if count * 2 > self.index.len() {
-            self.index = (0..count * 4).map(|_| AtomicU32::new(0)).collect();
+            heap::uncounted(|| self.index = (0..count * 4).map(|_| AtomicU32::new(0)).collect());
             self.len = 0;
         }
         for position in self.len..count as u32 {

@@ -1,15 +1,13 @@
-//! The order of the terms in a table. It is part of the file format, so it depends on nothing but the terms' text.
+//! The order of the terms in a table. It is part of the file format, and a test pins it.
 //!
 //! Kinds come in the order of their codes. IRIs and blank nodes go by code point. Literals go by language or datatype,
 //! then by value, and then by code point; those that have no value come last in their datatype.
 
 use std::cmp::{Ordering, Reverse};
 
-use oxsdatatypes::{Date, DateTime, Duration, GDay, GMonth, GMonthDay, GYear, GYearMonth, Time};
-
 use super::entry::Entry;
 use super::view::TermKind;
-use crate::base::value::XSD;
+use crate::base::value::{Duration, DurationKind, Moment, XSD};
 
 /// The rough place of every literal that has no value. NaN has none here.
 pub(super) const NO_VALUE: u64 = u64::MAX;
@@ -22,14 +20,6 @@ pub(super) enum Family {
     Floating(fn(&str) -> Option<f64>),
     /// Booleans, and the types of time in units of 10⁻¹⁸ seconds. A missing zone counts as UTC.
     Counted(fn(&str) -> Option<i128>),
-}
-
-macro_rules! instant {
-    ($type:ty) => {
-        Family::Counted(|text| {
-            Some(i128::from_be_bytes(*text.parse::<$type>().ok()?.to_be_bytes().first_chunk()?))
-        })
-    };
 }
 
 impl Family {
@@ -46,15 +36,17 @@ impl Family {
             "boolean" => Self::Counted(|text| {
                 Some(["false", "true", "0", "1"].iter().position(|&known| known == text)? as i128 % 2)
             }),
-            "dateTime" | "dateTimeStamp" => instant!(DateTime),
-            "date" => instant!(Date),
-            "time" => instant!(Time),
-            "gYear" => instant!(GYear),
-            "gYearMonth" => instant!(GYearMonth),
-            "gMonth" => instant!(GMonth),
-            "gMonthDay" => instant!(GMonthDay),
-            "gDay" => instant!(GDay),
-            "duration" | "dayTimeDuration" | "yearMonthDuration" => Self::Counted(mean_length),
+            "dateTime" | "dateTimeStamp" => Self::Counted(|text| instant(text, "dateTime")),
+            "date" => Self::Counted(|text| instant(text, "date")),
+            "time" => Self::Counted(|text| instant(text, "time")),
+            "gYear" => Self::Counted(|text| instant(text, "gYear")),
+            "gYearMonth" => Self::Counted(|text| instant(text, "gYearMonth")),
+            "gMonth" => Self::Counted(|text| instant(text, "gMonth")),
+            "gMonthDay" => Self::Counted(|text| instant(text, "gMonthDay")),
+            "gDay" => Self::Counted(|text| instant(text, "gDay")),
+            "duration" | "dayTimeDuration" | "yearMonthDuration" => {
+                Self::Counted(|text| Duration::parse(text, DurationKind::Both).map(Duration::mean_length))
+            }
             _ => return None,
         })
     }
@@ -82,6 +74,10 @@ impl Family {
         };
         by_value.then_with(|| a.cmp(b))
     }
+}
+
+fn instant(text: &str, datatype: &str) -> Option<i128> {
+    Moment::parse(text, datatype).map(Moment::instant)
 }
 
 /// Rust also reads `inf`, `infinity` and `nan` in any case.
@@ -113,14 +109,6 @@ fn digits(text: &str) -> Option<Digits<'_>> {
     } else {
         Digits::Other(magnitude)
     })
-}
-
-/// With the mean month of the Gregorian calendar.
-fn mean_length(text: &str) -> Option<i128> {
-    let bytes = text.parse::<Duration>().ok()?.to_be_bytes();
-    let (months, seconds) =
-        (i64::from_be_bytes(*bytes.first_chunk()?), i128::from_be_bytes(*bytes.last_chunk()?));
-    Some((i128::from(months) * 2_629_746).saturating_mul(10_i128.pow(18)).saturating_add(seconds))
 }
 
 /// A term that is ready to be compared many times.

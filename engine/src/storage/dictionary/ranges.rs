@@ -62,6 +62,17 @@ impl Dictionary {
         }
         found.0
     }
+
+    /// Whether all keys from `least` to `most` are IRIs, or strings of one language, that go by code point.
+    #[inline]
+    pub fn is_in_text_order(&self, least: Key, most: Key) -> bool {
+        let table = &self.table;
+        table.is_ordered
+            && (most < table.start_of(TermKind::Blank)
+                || most < table.start_of(TermKind::Typed)
+                    && least >= table.start_of(TermKind::Simple)
+                    && table.is_one_group(least, most))
+    }
 }
 
 struct Found(Vec<Range<Key>>);

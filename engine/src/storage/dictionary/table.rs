@@ -100,6 +100,12 @@ impl Table {
         self.kinds.get_or_init(|| std::array::from_fn(start))[kind as usize]
     }
 
+    #[inline]
+    pub fn is_one_group(&self, a: Key, b: Key) -> bool {
+        let group = |key: Key| self.file.borrow_dependent().locate(key as usize).map(|(at, _)| at.group);
+        group(a) == group(b)
+    }
+
     /// The keys of the group with this number.
     pub fn keys_of(&self, group: usize) -> Range<Key> {
         let sections = self.file.borrow_dependent();

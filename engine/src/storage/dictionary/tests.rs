@@ -179,6 +179,7 @@ fn keys_follow_the_values() {
         ("double", "-INF -1e300 -1 -0 0 1e-300 1.0 1e0 INF NaN inf"),
         ("duration", "-P1D PT0S P30D P1M P31D P1Y P"),
         ("float", "-1 16777216 16777217 1e30 NaN"),
+        ("gMonthDay", "--01-31 --02-29 --03-01 --02-30"),
         ("gYear", "-0490 -0031 1971 12345 71"),
         (
             "integer",
