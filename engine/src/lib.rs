@@ -34,6 +34,7 @@ pub use api::{
 pub use base::budget::{Cancellation, MemoryPool};
 pub use base::error::{Error, Result, SyntaxError};
 pub use base::heap::CountingAllocator;
+pub use base::machine::usable_memory;
 pub use execution::explanation::Explanation;
 pub use execution::join::Order;
 pub use execution::options::QueryOptions;

@@ -150,6 +150,21 @@ impl<'a> Edges<'a> {
         }
     }
 
+    /// The number of keys below each of the ascending `keys`.
+    pub(crate) fn ranks(&self, keys: &[Key]) -> Vec<usize> {
+        match &self.0 {
+            Shape::Patched(patch) => patch.ranks(keys),
+            Shape::Joined(joined) => joined.ranks(keys),
+            _ => keys
+                .iter()
+                .scan(0, |rank, &key| {
+                    *rank = self.seek(*rank, key);
+                    Some(*rank)
+                })
+                .collect(),
+        }
+    }
+
     /// The key of this rank, in at most logarithmic time.
     #[inline]
     pub fn key(&self, rank: usize) -> Option<Key> {

@@ -54,6 +54,13 @@ impl<'a> Joined<'a> {
         self.before(key >= self.pivot) + self.half(key >= self.pivot).seek(0, key)
     }
 
+    pub fn ranks(&self, keys: &[Key]) -> Vec<usize> {
+        let (near, far) = keys.split_at(keys.partition_point(|&key| key < self.pivot));
+        let mut ranks = self.half(false).ranks(near);
+        ranks.extend(self.half(true).ranks(far).into_iter().map(|rank| self.before(true) + rank));
+        ranks
+    }
+
     pub fn key(&self, rank: usize) -> Option<Key> {
         let is_second = rank >= self.before(true);
         self.half(is_second).key(rank - self.before(is_second))

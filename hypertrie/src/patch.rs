@@ -44,11 +44,12 @@ impl<'a> Patch<'a> {
     pub fn write(space: &Space, under: List, implied: NodeId, edits: &[Edit]) -> List {
         let edges = Edges::list(space, under, implied);
         let (mut keys, mut places, mut children) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut below, mut grown) = (0, 0);
-        for &(key, child) in edits {
-            let old = edges.get(key).unwrap_or(NodeId::EMPTY);
+        let edited: Vec<Key> = edits.iter().map(|edit| edit.0).collect();
+        let mut grown = 0;
+        for ((&(key, child), old), below) in
+            edits.iter().zip(edges.get_all(&edited)).zip(edges.ranks(&edited))
+        {
             if old != child {
-                below = edges.seek(below, key);
                 keys.push(key);
                 children.push(child);
                 places.extend([
@@ -150,6 +151,17 @@ impl<'a> Patch<'a> {
     pub fn rank(&self, key: Key) -> usize {
         let (here, below) = self.after(self.keys.partition_point(|&other| other < key));
         here + self.under().seek(below, key) - below
+    }
+
+    /// The [`rank`](Self::rank) of each of the ascending keys.
+    pub fn ranks(&self, keys: &[Key]) -> Vec<usize> {
+        let (mut ranks, mut edits) = (self.under().ranks(keys), 0);
+        for (rank, &key) in ranks.iter_mut().zip(keys) {
+            edits += kernel::seek(&self.keys[edits..], key);
+            let (here, below) = self.after(edits);
+            *rank = here + *rank - below;
+        }
+        ranks
     }
 
     /// Tells where the edges from `rank` to `end` come from, in order.

@@ -9,17 +9,6 @@ fn kilobytes(file: &str, name: &str) -> Option<u64> {
     Some(value.split_whitespace().next()?.parse::<u64>().ok()? << 10)
 }
 
-/// The memory of the machine, or the least limit of the process and its control groups. Only Linux tells all of these.
-pub fn total_memory() -> Option<u64> {
-    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
-    let files = std::path::Path::new(own).ancestors().map(|group| group.join("memory.max"));
-    let limits = files.chain(["memory/memory.limit_in_bytes".into()]).filter_map(|file| {
-        read_to_string(std::path::Path::new("/sys/fs/cgroup").join(file)).ok()?.trim().parse().ok()
-    });
-    limits.chain(kilobytes("/proc/meminfo", "MemTotal:")).chain(mappable_memory()).min()
-}
-
 /// The limit of `ulimit -d` or `ulimit -v`. Stacks count against it whole, however little of them is used.
 pub fn mappable_memory() -> Option<u64> {
     #[cfg(target_os = "linux")]

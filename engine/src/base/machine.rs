@@ -36,8 +36,9 @@ pub(crate) fn physical_memory() -> u64 {
     *BYTES
 }
 
-/// The same, or less if `ulimit -d` or `ulimit -v` allows less.
-pub(crate) fn usable_memory() -> u64 {
+/// The bytes that this process can allocate: those of the machine or its container, or less under `ulimit -d` or
+/// `ulimit -v`. Default limits are shares of it. Only Linux is asked; elsewhere it is taken to be 8 GiB.
+pub fn usable_memory() -> u64 {
     static BYTES: LazyLock<u64> = LazyLock::new(|| {
         let limits = ["Max data size", "Max address space"].map(|name| number("/proc/self/limits", name));
         limits.into_iter().flatten().fold(physical_memory(), u64::min)

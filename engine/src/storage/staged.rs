@@ -26,7 +26,7 @@ impl Quads {
         self.triples.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, graph: Key, triple: [Key; 3]) {
         self.triples.push(triple);
         match self.stretches.last_mut() {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::Tuple;
 
-const DIGIT_BITS: u32 = 11;
+const DIGIT_BITS: u32 = 12;
 
 /// Fewer tuples are compared, on one thread.
 const PARALLEL: usize = if cfg!(test) { 200 } else { 1 << 13 };

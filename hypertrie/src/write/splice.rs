@@ -9,7 +9,7 @@ use crate::{Space, flat};
 
 /// A flat list this short is always written anew, and so is a patch of a quarter of that.
 const SHORT: usize = if cfg!(test) { 8 } else { 64 };
-/// Edits take in a list or a small patch of up to this many times their number.
+/// Edits take in a flat list of up to this many times their number, and a small patch of half as many.
 const RATIO: usize = 8;
 /// A larger patch is likely to be on disk, where writing it again costs more than one more level does.
 const SMALL_PATCH: usize = if cfg!(test) { 16 } else { 1024 };
@@ -22,7 +22,7 @@ pub(super) fn splice(space: &Space, mut list: List, implied: NodeId, edits: &[Ed
     let mut edits = edits.to_vec();
     while list.is_patch() {
         let patch = Patch::read(space, list, implied);
-        let reach = (SHORT / 4).max(SMALL_PATCH.min(RATIO * edits.len())).max(2 * edits.len());
+        let reach = (SHORT / 4).max(SMALL_PATCH.min(RATIO / 2 * edits.len())).max(2 * edits.len());
         if patch.count() > reach.min(affordable) && patch.height() < HEIGHT {
             return Patch::write(space, list, implied, &edits);
         }

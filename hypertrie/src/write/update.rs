@@ -10,6 +10,9 @@ use crate::layout::{self, NodeId, SMALL};
 use crate::patch::Edit;
 use crate::{Key, Node, Space, Tuple, hash};
 
+/// How many children ahead one is asked into the cache.
+const AHEAD: usize = 4;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Change {
     Insert,
@@ -92,15 +95,17 @@ impl Updater<'_> {
         let (mut words, mut rest) = (Vec::new(), Vec::new());
         start_full(&mut words, depth, len, hash);
         for position in 0..depth {
-            let edges = node.edges(position);
-            let edits: Vec<Edit> = (led_by(position, delta).chunk_by(|a, b| a[0] == b[0]))
-                .map(|group| {
-                    let child = space.node(edges.get(group[0][0]).unwrap_or(NodeId::EMPTY));
-                    rest.clear();
-                    rest.extend(group.iter().map(|&[_, a, b]| [a, b, 0]));
-                    (group[0][0], self.apply(child, depth - 1, &rest))
-                })
-                .collect();
+            let led = led_by(position, delta);
+            let groups = || led.chunk_by(|a, b| a[0] == b[0]);
+            let children =
+                node.edges(position).get_all(&groups().map(|group| group[0][0]).collect::<Vec<_>>());
+            let edit = |(index, group): (usize, &[Tuple])| {
+                children.get(index + AHEAD).into_iter().for_each(|&later| space.node(later).prefetch());
+                rest.clear();
+                rest.extend(group.iter().map(|&[_, a, b]| [a, b, 0]));
+                (group[0][0], self.apply(space.node(children[index]), depth - 1, &rest))
+            };
+            let edits: Vec<Edit> = groups().enumerate().map(edit).collect();
             let (list, key) = node.list(position);
             set_list(
                 &mut words,

@@ -101,8 +101,8 @@ impl Running {
             .into_iter()
             .filter(|timeout| !timeout.is_zero())
             .fold(options, QueryOptions::timeout);
-        let memory = self.memory_limit.or_else(|| Some(crate::system::total_memory()? / 4 * 3));
-        Ok(memory.into_iter().fold(options, |options, bytes| options.memory_limit(bytes as usize)))
+        let memory = self.memory_limit.unwrap_or_else(|| ternion::usable_memory() / 4 * 3);
+        Ok(options.memory_limit(memory as usize))
     }
 }
 

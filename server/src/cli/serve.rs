@@ -217,11 +217,10 @@ fn token(variable: &str, file: Option<&Path>, reading: &Reading) -> Outcome<Opti
 
 impl LimitOptions {
     fn limits(&self) -> Outcome<Limits> {
-        const ASSUMED_MEMORY: u64 = 8 << 30;
         if self.client_timeout.is_zero() {
             return Err(Failure::usage("--client-timeout must be more than 0"));
         }
-        let default = || crate::system::total_memory().unwrap_or(ASSUMED_MEMORY) / 2;
+        let default = || ternion::usable_memory() / 2;
         let total = self.memory_limit.unwrap_or_else(|| default().max(self.query_memory_limit.unwrap_or(0)));
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Limits {

@@ -55,6 +55,14 @@ impl Collector {
         terms + self.groups.bytes() + size_of_val(&self.slots[..]).max(16 * self.len())
     }
 
+    /// Asks for these terms, and then for their texts.
+    #[inline]
+    pub(super) fn fetch(&self, keys: impl Iterator<Item = Key> + Clone) {
+        let terms = keys.map(|key| &self.terms[key as usize]);
+        terms.clone().for_each(prefetch);
+        terms.filter_map(|term| self.text.as_bytes().get(term.start)).for_each(prefetch);
+    }
+
     /// For reading the terms of `keys` one after another: asks for two that come later, in two steps.
     #[inline]
     pub(super) fn prefetch(&self, keys: &[Key]) {

@@ -3,11 +3,11 @@
 //! Kinds come in the order of their codes. IRIs and blank nodes go by code point. Literals go by language or datatype,
 //! then by value, and then by code point; those that have no value come last in their datatype.
 
-use std::cmp::{Ordering, Reverse};
+use std::cmp::Ordering;
 
 use super::entry::Entry;
 use super::view::TermKind;
-use crate::base::value::{Duration, DurationKind, Moment, XSD};
+use crate::base::value::{Digits, Duration, DurationKind, Moment, XSD};
 
 /// The rough place of every literal that has no value. NaN has none here.
 pub(super) const NO_VALUE: u64 = u64::MAX;
@@ -54,7 +54,7 @@ impl Family {
     /// A number that never falls as the value rises.
     pub fn rough(self, text: &str) -> u64 {
         let nearest = match self {
-            Self::Exact => digits(text).and_then(|_| text.parse().ok()),
+            Self::Exact => Digits::parse(text).and_then(|_| text.parse().ok()),
             Self::Floating(value) => value(text),
             Self::Counted(value) => value(text).map(|units| units as f64),
         };
@@ -68,7 +68,7 @@ impl Family {
     pub fn finely(self, a: &str, b: &str) -> Ordering {
         let by_value = match self {
             _ if a == b => Ordering::Equal,
-            Self::Exact => digits(a).cmp(&digits(b)),
+            Self::Exact => Digits::parse(a).cmp(&Digits::parse(b)),
             Self::Floating(_) => Ordering::Equal,
             Self::Counted(value) => value(a).cmp(&value(b)),
         };
@@ -83,32 +83,6 @@ fn instant(text: &str, datatype: &str) -> Option<i128> {
 /// Rust also reads `inf`, `infinity` and `nan` in any case.
 fn is_floating(text: &str) -> bool {
     text.ends_with(|c: char| c.is_ascii_digit() || c == '.') || ["INF", "+INF", "-INF"].contains(&text)
-}
-
-/// The number of whole digits, those digits, and the fractional ones, without the zeros that say nothing.
-type Magnitude<'a> = (usize, &'a str, &'a str);
-
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Digits<'a> {
-    Negative(Reverse<Magnitude<'a>>),
-    Other(Magnitude<'a>),
-}
-
-fn digits(text: &str) -> Option<Digits<'_>> {
-    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    if whole.len() + fraction.len() == 0
-        || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit())
-    {
-        return None;
-    }
-    let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
-    let (magnitude, is_zero) = ((whole.len(), whole, fraction), whole.len() + fraction.len() == 0);
-    Some(if text.starts_with('-') && !is_zero {
-        Digits::Negative(Reverse(magnitude))
-    } else {
-        Digits::Other(magnitude)
-    })
 }
 
 /// A term that is ready to be compared many times.

@@ -13,6 +13,8 @@ const PARALLEL: usize = if cfg!(test) { 64 } else { 1 << 13 };
 /// Terms that are still tied after so many bytes, or are so few, are compared whole.
 const DEEPEST: usize = 140;
 const FEW: usize = 4;
+/// How many texts are fetched together, so that their cache misses overlap.
+const TOGETHER: usize = 32;
 
 /// A number that orders the term among those that it is tied with, and its key.
 #[derive(Clone, Copy, Default)]
@@ -71,7 +73,7 @@ fn sort_group(terms: &Collector, id: GroupId, items: &mut [Item]) {
     };
     let finely =
         |tied: &mut [Item]| tied.sort_unstable_by(|a, b| family.finely(terms.own(a.1), terms.own(b.1)));
-    sort_in_two_steps(items, |key| family.rough(terms.own(key)), finely);
+    sort_in_two_steps(terms, items, |text: &str| family.rough(text), finely);
 }
 
 /// The terms are distinct and agree up to `depth`.
@@ -79,21 +81,26 @@ fn sort_texts(terms: &Collector, items: &mut [Item], depth: usize) {
     if items.len() <= FEW || depth >= DEEPEST {
         return items.sort_unstable_by_key(|item| &terms.own(item.1).as_bytes()[depth..]);
     }
-    sort_in_two_steps(items, |key| digit(terms.own(key), depth), |tied| sort_texts(terms, tied, depth + 7));
+    sort_in_two_steps(terms, items, |text| digit(text, depth), |tied| sort_texts(terms, tied, depth + 7));
 }
 
 fn sort_in_two_steps(
+    terms: &Collector,
     items: &mut [Item],
-    number: impl Fn(Key) -> u64 + Sync,
+    number: impl Fn(&str) -> u64 + Sync,
     untie: impl Fn(&mut [Item]) + Sync,
 ) {
-    let (set, same) = (|item: &mut Item| item.0 = number(item.1), |a: &Item, b: &Item| { a.0 } == { b.0 });
+    let set = |items: &mut [Item]| {
+        terms.fetch(items.iter().map(|item| item.1));
+        items.iter_mut().for_each(|item| item.0 = number(terms.own(item.1)));
+    };
+    let same = |a: &Item, b: &Item| { a.0 } == { b.0 };
     if items.len() < PARALLEL {
-        items.iter_mut().for_each(set);
+        items.chunks_mut(TOGETHER).for_each(set);
         items.sort_unstable_by_key(|item| item.0);
         return items.chunk_by_mut(same).filter(|tied| tied.len() > 1).for_each(untie);
     }
-    items.par_iter_mut().for_each(set);
+    items.par_chunks_mut(TOGETHER).for_each(set);
     items.par_sort_unstable_by_key(|item| item.0);
     items.par_chunk_by_mut(same).filter(|tied| tied.len() > 1).for_each(&untie);
 }

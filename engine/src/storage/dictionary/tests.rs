@@ -34,7 +34,7 @@ fn build(terms: &[Term], runs: usize, first: Key) -> (Vec<u8>, Vec<Key>) {
         let local: Vec<Key> = terms.iter().map(|term| batch.push(term.as_ref().into())).collect();
         let provisional = collector.absorb(&batch).unwrap();
         let mut run = Run::of(collector, &scratch);
-        if terms.len() % 3 > 0 && runs > 1 {
+        if !terms.len().is_multiple_of(3) && runs > 1 {
             run.spill(&scratch).unwrap();
         }
         (run, local.iter().map(|&key| translate(&provisional, key)).collect::<Vec<_>>())

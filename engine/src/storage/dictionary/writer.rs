@@ -151,7 +151,7 @@ fn write_slots(hashes: Vec<Spool<[u32; 2]>>, counts: Counts, out: &mut dyn Write
     let (homes, shift) = (counts.homes as usize, key_mask(counts.terms).count_ones());
     let (mut slots, mut written) = (Vec::<u32>::new(), 0);
     for (part, hashes) in (1..).zip(hashes) {
-        let end = (homes as u64 * part >> PART_BITS) as usize;
+        let end = ((homes as u64 * part) >> PART_BITS) as usize;
         slots.resize(slots.len().max(end + 1 - written), 0);
         hashes.drain(|hashes| {
             for &[hash, key] in hashes {
