@@ -11,7 +11,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::spill::{Scratch, ScratchFile, Sorter};
-use crate::write::Growing;
+use crate::write::{Growing, Writer};
 use crate::{Hypertrie, Image, ImageBuilder, ImageWriter, Key, Node, NodeId, Space};
 
 /// Draws tuples whose positions differ in how many keys they have and how those are spread.
@@ -187,6 +187,33 @@ proptest! {
         any_history_equals_a_bulk_build::<1>(seed, true);
         any_history_equals_a_bulk_build::<2>(seed, true);
         any_history_equals_a_bulk_build::<3>(seed, true);
+    }
+}
+
+/// References widen past 8 GiB. The image here has a hole of about that size, which takes no memory.
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+#[test]
+fn nodes_far_into_an_image_are_read_and_changed_like_others() {
+    for seed in 0..24 {
+        let random = &mut Rng::with_seed(seed);
+        let (draws, hole) = ([drawer::<3>(random), drawer::<3>(random)], (1 << 31) - random.usize(..3000));
+        let mut model: BTreeSet<_> = (0..3000).map(|_| draws[random.usize(..2)](random)).collect();
+        let writer = ImageWriter::new(Growing::default(), &Scratch::unlimited(), random.u64(..3000)).unwrap();
+        Writer::skip(&writer, hole as u64);
+        let (root, _) = writer
+            .add(Sorter::holding(&Scratch::unlimited(), Vec::from_iter(model.clone())), &|_| {})
+            .unwrap();
+        let words = writer.finish().unwrap().0;
+        let (preface, rest) = bytemuck::cast_slice(&words).split_at(12);
+        let mut image =
+            memmap2::MmapOptions::new().len(4 * (hole + words.len())).no_reserve_swap().map_anon().unwrap();
+        image[..12].copy_from_slice(preface);
+        image[12 + 4 * hole..].copy_from_slice(rest);
+        let space = Space::from_image(image).unwrap();
+        assert_equals(space.node(root), &model);
+        let more: Vec<_> = (0..20).map(|_| draws[0](random)).collect();
+        model.extend(&more);
+        assert_equals(space.node(space.insert(root, &more)), &model);
     }
 }
 

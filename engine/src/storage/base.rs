@@ -6,18 +6,10 @@ use std::sync::{Arc, OnceLock};
 
 use ternion_hypertrie::Space;
 
-use super::manifest::FORMAT;
+use super::FORMAT;
 use super::part::Part;
-use super::snapshot::Roots;
+use super::roots::{Roots, Totals};
 use crate::base::error::Result;
-
-/// How much a state holds.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
-    pub quads: u64,
-    /// The quads and graphs that have been added or removed since the image was built.
-    pub churn: u64,
-}
 
 /// The parts of a store, and the state that they hold.
 #[derive(Clone)]

@@ -4,10 +4,10 @@ use std::time::Instant;
 
 use ternion_hypertrie::Key;
 
+use super::FORMAT;
 use super::commit::{Shared, lock_within};
-use super::manifest::FORMAT;
 use super::policy::{Checkpoint, Pace, Policy};
-use super::record::replay;
+use super::replay::replay;
 use super::snapshot::{Snapshot, State};
 use super::staged::Staged;
 use super::workspace::Workspace;

@@ -4,12 +4,12 @@ use std::fs::{File, TryLockError};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use super::FORMAT;
 use super::background::Background;
 use super::build::build;
 use super::commit::Shared;
 use super::directory::{Directory, LOCK, Stored, is_vacant, read_manifest};
 use super::disk::Disk;
-use super::manifest::FORMAT;
 use super::policy::Checkpoint;
 use super::snapshot::Snapshot;
 use super::staged::Staged;

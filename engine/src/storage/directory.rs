@@ -3,13 +3,14 @@
 use std::io;
 use std::sync::Arc;
 
+use super::FORMAT;
 use super::base::Saved;
 use super::build::build;
 use super::disk::Disk;
 use super::log::{self, End, Log};
-use super::manifest::{FORMAT, MANIFEST, Manifest};
+use super::manifest::{MANIFEST, Manifest};
 use super::part::{Listing, Part, file_name};
-use super::record::replay;
+use super::replay::replay;
 use super::snapshot::{Snapshot, State};
 use crate::base::error::{Error, Result};
 use crate::storage::staged::Staged;

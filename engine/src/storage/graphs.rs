@@ -11,7 +11,7 @@ use ternion_hypertrie::{ImageWriter, Key, NodeId};
 
 use super::DEFAULT_GRAPH;
 use super::part::{Part, PartWriter, Target};
-use super::snapshot::{FEW_GRAPHS, Roots, catalog_entry};
+use super::roots::{FEW_GRAPHS, Roots, catalog_entry};
 use super::workspace::{Phase, Workspace};
 
 /// Fewer triples than this are not worth starting threads for.

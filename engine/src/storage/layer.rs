@@ -12,7 +12,7 @@ use super::dictionary::{Entry, TableWriter, merge};
 use super::disk::Disk;
 use super::draft::Draft;
 use super::part::PartWriter;
-use super::record::replay;
+use super::replay::replay;
 use super::snapshot::{Snapshot, State};
 use super::staged::Staged;
 use super::workspace::{Phase, build_error};

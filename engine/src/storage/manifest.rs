@@ -6,14 +6,13 @@ use std::path::Path;
 use ternion_hypertrie::NodeId;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::base::{Saved, Totals};
+use super::FORMAT;
+use super::base::Saved;
 use super::part::{Listing, Part};
-use super::snapshot::Roots;
+use super::roots::{Roots, Totals};
 use crate::base::error::{Error, Result};
 
 pub(super) const MANIFEST: &str = "manifest";
-/// The format that is written. All earlier ones are read.
-pub(super) const FORMAT: u32 = 2;
 const SIGNATURE: &str = "ternion store\nformat ";
 
 /// The lines that this release understands. A later one that adds a kind of file or root adds a line.

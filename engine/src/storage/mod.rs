@@ -28,6 +28,8 @@ mod part;
 mod policy;
 mod quads;
 mod record;
+mod replay;
+mod roots;
 mod snapshot;
 pub(crate) mod staged;
 mod system_disk;
@@ -42,6 +44,9 @@ pub use self::inspect::StoreInfo;
 pub(crate) use self::snapshot::Snapshot;
 pub use self::workspace::BuildOptions;
 pub(crate) use self::writer::Writer;
+
+/// The format that is written. All earlier ones are read.
+const FORMAT: u32 = 2;
 
 /// Stands for the default graph wherever a key names a graph. No term has this key.
 pub(crate) const DEFAULT_GRAPH: ternion_hypertrie::Key = ternion_hypertrie::Key::MAX;

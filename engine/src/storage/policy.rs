@@ -4,8 +4,8 @@
 
 use std::time::Duration;
 
+use super::FORMAT;
 use super::layer::BYTES_PER_CHANGE;
-use super::manifest::FORMAT;
 use super::snapshot::State;
 use super::staged::Staged;
 

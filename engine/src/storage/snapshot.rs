@@ -8,34 +8,10 @@ use std::sync::{Arc, OnceLock};
 use ternion_hypertrie::{Key, Node, NodeId};
 
 use super::DEFAULT_GRAPH;
-use super::base::{Base, Saved, Totals};
+use super::base::{Base, Saved};
+use super::roots::{Roots, Totals, catalogued};
 use crate::base::error::Result;
 use crate::storage::dictionary::Dictionary;
-
-/// With more named graphs than this, a store keeps an index of which graphs hold which terms.
-pub(super) const FEW_GRAPHS: u64 = 16;
-
-/// The nodes from which all of a snapshot is reached.
-#[derive(Clone, Copy)]
-pub(super) struct Roots {
-    pub default: NodeId,
-    /// Depth 1: the names of the named graphs.
-    pub names: NodeId,
-    /// Depth 3: a [`catalog_entry`] for each named graph that is not empty.
-    pub catalog: NodeId,
-    /// Depth 2, for each position: a term, and a named graph that has had it there since the last merge.
-    pub holders: Option<[NodeId; 3]>,
-    /// The triples of all graphs, if they are being kept.
-    pub union: Option<NodeId>,
-}
-
-pub(super) fn catalog_entry(name: Key, root: NodeId) -> [Key; 3] {
-    [name, (root.to_bits() >> 32) as Key, root.to_bits() as Key]
-}
-
-fn catalogued(high: Key, low: Key) -> NodeId {
-    NodeId::from_bits(u64::from(high) << 32 | u64::from(low))
-}
 
 /// All that distinguishes one snapshot from another. A draft changes a copy.
 #[derive(Clone)]

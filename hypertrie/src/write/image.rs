@@ -32,7 +32,7 @@ pub struct ImageWriter<W: ?Sized> {
 }
 
 /// A writer with any output.
-pub(super) type Writer<'w> = ImageWriter<dyn Write + Send + Sync + 'w>;
+pub(crate) type Writer<'w> = ImageWriter<dyn Write + Send + Sync + 'w>;
 
 impl<W: Write + Send + Sync> ImageWriter<W> {
     /// A writer for about so many tuples in all.
@@ -126,6 +126,11 @@ impl<'w> Writer<'w> {
             }
             self.segment.write().make_room(words)?;
         }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn skip(&self, words: u64) {
+        self.alone(|segment| segment.skip(words));
     }
 
     /// Runs a task that has the end of the image to itself.

@@ -12,7 +12,7 @@ mod unique;
 mod update;
 
 #[cfg(test)]
-pub(crate) use image::Growing;
+pub(crate) use image::{Growing, Writer};
 pub use image::{Image, ImageBuilder, ImageWriter};
 pub(crate) use table::NodeTable;
 pub(crate) use update::{Change, update};

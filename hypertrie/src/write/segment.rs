@@ -97,6 +97,13 @@ impl AnySegment<'_> {
         self.start + *self.end.get_mut() as u64
     }
 
+    /// Goes on as if so many words had been written.
+    #[cfg(test)]
+    pub fn skip(&mut self, words: u64) {
+        self.flush().unwrap();
+        self.start += words;
+    }
+
     /// Appends any number of words. Those of consecutive calls are contiguous.
     pub fn append(&mut self, words: &[u32]) -> io::Result<()> {
         let mut bytes: &[u8] = bytemuck::cast_slice(words);

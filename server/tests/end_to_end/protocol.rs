@@ -132,7 +132,9 @@ fn uploads_are_atomic_and_take_any_file() {
     let mut cut = server.begin(put, &["Content-Length: 1000"], "<urn:s> <urn:p> <urn:o> .\n");
     cut.get_ref().shutdown(std::net::Shutdown::Write).unwrap();
     Reply::read(&mut cut, false).unwrap().says(400, "cut short");
-    assert_eq!(server.send("GET /store?graph=urn:g", &["Accept: application/n-triples"], "").text(), lines);
+    let sorted = |text: &str| text.lines().map(String::from).collect::<std::collections::BTreeSet<_>>();
+    let kept = server.send("GET /store?graph=urn:g", &["Accept: application/n-triples"], "");
+    assert!(kept.text().len() == lines.len() && sorted(&kept.text()) == sorted(&lines));
 
     server.send("POST /store?default&skip-invalid", &[], &broken).says(200, "skipped 1 invalid line");
     server

@@ -2,7 +2,7 @@
 
 use parking_lot::Mutex;
 
-use super::state::{Action, Candidate, Choice, MoveKind, State};
+use super::state::{Action, Candidate, Choice, Decision, MoveKind, State};
 use super::{Einsum, Estimate, Order};
 use crate::execution::batch::Batch;
 use crate::execution::dataflow::Flow;
@@ -29,15 +29,6 @@ impl Appraisal {
     pub fn score(&self) -> f64 {
         self.cardinality * (self.reduction / 16.0).exp() / self.width as f64
     }
-}
-
-/// A choice that looked ahead, which holds for later batches that are like the one it was made for.
-#[derive(Clone, Copy)]
-pub(super) struct Decision {
-    index: usize,
-    fanout: f64,
-    /// The rows that the state had seen.
-    rows: u64,
 }
 
 /// The rows of a batch whose sizes are read.

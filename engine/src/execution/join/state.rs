@@ -6,7 +6,6 @@ use parking_lot::Mutex;
 
 use super::Item;
 use super::intersect::Step;
-use super::order::Decision;
 use crate::base::bitset::{BitSet, VarSet};
 use crate::execution::dataflow::{Counts, Memo, MergeRecord, Meter, Mode, Replay};
 use crate::language::algebra::Var;
@@ -124,6 +123,15 @@ pub(super) struct Candidate<'a> {
     pub chosen: Meter,
     pub expected: Meter,
     pub first_estimate: OnceLock<f64>,
+}
+
+/// A choice that looked ahead, which holds for later batches that are like the one it was made for.
+#[derive(Clone, Copy)]
+pub(super) struct Decision {
+    pub index: usize,
+    pub fanout: f64,
+    /// The rows that the state had seen.
+    pub rows: u64,
 }
 
 pub(super) struct Move<'a> {

@@ -7,7 +7,7 @@ use rawzip::{CompressionMethod, ZipArchive};
 use tar::{EntryType, Header, PaxExtensions};
 
 use super::compression::{Decoder, Input, refusal};
-use super::loader::{printable, read_error};
+use super::messages::{printable, read_error};
 use super::spool::Spool;
 use crate::base::error::{Error, Result};
 

@@ -1,9 +1,9 @@
 //! Merges the chunks of one document into the staged statements.
 
 use super::chunk::{Chunk, REPORTED};
-use super::loader::LoadReport;
 use super::options::LoadOptions;
 use super::position::Position;
+use super::report::LoadReport;
 use super::watch::Watch;
 use crate::base::error::{Error, Result};
 use crate::storage::dictionary::{Entry, TermBatch};

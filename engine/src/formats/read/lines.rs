@@ -18,7 +18,7 @@ use super::chunk::{Chunk, REPORTED};
 use super::document::Document;
 use super::encoding::as_utf8;
 use super::format::DataFormat;
-use super::loader::printable;
+use super::messages::printable;
 use super::pieces::{Job, Syntax};
 use super::position::Position;
 use super::strictness::pardonable;

@@ -7,17 +7,18 @@ use std::path::Path;
 
 use oxrdf::GraphName;
 
-use super::chunk::REPORTED;
 use super::compression::{Counted, Input, decompress, peek};
 use super::document::Document;
 use super::encoding::{LineEnds, decode};
 use super::format::{DataFormat, HEAD, detect, not_rdf, other_language};
 use super::json_ld::{Contexts, Shelf};
 use super::lines::Lines;
+use super::messages::{printable, read_error, with_name};
 use super::options::LoadOptions;
+use super::report::LoadReport;
 use super::turtle::Turtle;
 use super::{json_ld, members, pieces, xml};
-use crate::base::error::{Error, Result, SyntaxError};
+use crate::base::error::{Error, Result};
 use crate::storage::staged::Staged;
 
 /// Reads documents, to be added to a store in one atomic step by [`Store::load`](crate::Store::load).
@@ -38,37 +39,6 @@ use crate::storage::staged::Staged;
 pub struct Loader {
     pub(crate) staged: Staged,
     contexts: Contexts,
-}
-
-/// What was read from one document or archive.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct LoadReport {
-    /// The triples and quads, duplicates included.
-    pub statements: u64,
-    /// The size of the document, decompressed and in UTF-8.
-    pub bytes: u64,
-    /// The lines that [`LoadOptions::skip_invalid`] dropped.
-    pub skipped: u64,
-    /// What was wrong with the first few of them.
-    pub faults: Vec<SyntaxError>,
-    /// The first few notes on what was rightly left out: other files in an archive, and keys of JSON-LD without an IRI.
-    pub warnings: Vec<String>,
-}
-
-impl LoadReport {
-    pub(super) fn warn(&mut self, options: &LoadOptions, warning: &str) {
-        let named = options.name.as_ref().map_or(warning.into(), |name| format!("{name}: {warning}"));
-        self.add(Self { warnings: vec![named], ..Self::default() });
-    }
-
-    fn add(&mut self, other: Self) {
-        self.statements += other.statements;
-        self.bytes += other.bytes;
-        self.skipped += other.skipped;
-        self.faults.extend(other.faults.into_iter().take(REPORTED - self.faults.len()));
-        self.warnings.extend(other.warnings.into_iter().take(REPORTED - self.warnings.len()));
-    }
 }
 
 impl Loader {
@@ -208,43 +178,4 @@ fn advice(format: DataFormat, options: &LoadOptions) -> String {
         DataFormat::RdfXml | DataFormat::JsonLd => "",
     };
     advice
-}
-
-/// Parsers quote their input, which may be long or hold control characters.
-pub(super) fn printable(message: &str) -> String {
-    shortened(message, 300)
-}
-
-/// The start of a message, with its control characters escaped.
-pub(super) fn shortened(message: &str, longest: usize) -> String {
-    let mut text = String::new();
-    for character in message.chars() {
-        if text.len() >= longest {
-            return text + "...";
-        }
-        if character.is_control() { text.extend(character.escape_default()) } else { text.push(character) }
-    }
-    text
-}
-
-/// Unwraps an error that one of our own readers raised.
-pub(super) fn read_error(error: io::Error) -> Error {
-    error.downcast().unwrap_or_else(|error| Error::io("cannot read the input", error))
-}
-
-/// Says which file an error is about. One that names a file already is about a file in this archive.
-pub(super) fn with_name(error: Error, name: Option<&str>) -> Error {
-    let Some(name) = name else { return error };
-    match error {
-        Error::Syntax(fault) => {
-            let file = fault.file.as_ref().map_or(name.into(), |member| format!("{name}: {member}"));
-            fault.in_file(file).into()
-        }
-        Error::Forbidden(reason) => Error::Forbidden(format!("{name}: {reason}")),
-        Error::Remote(reason) => Error::Remote(format!("{name}: {reason}")),
-        Error::Invalid(reason) => Error::Invalid(format!("{name}: {reason}")),
-        Error::Limit(reason) => Error::Limit(format!("{name}: {reason}")),
-        Error::Io { source, .. } => Error::io(format!("cannot read {name}"), source),
-        other => other,
-    }
 }

@@ -7,7 +7,8 @@ use super::archive::Archive;
 use super::compression::{Input, decompress, peek};
 use super::format::{DataFormat, HEAD, detect, shows_rdf};
 use super::json_ld::Shelf;
-use super::loader::{Load, printable, read_error, text_of, with_name};
+use super::loader::{Load, text_of};
+use super::messages::{printable, read_error, with_name};
 use super::options::LoadOptions;
 use crate::base::error::{Error, Result};
 

@@ -16,9 +16,11 @@ mod json_ld;
 mod lines;
 mod loader;
 mod members;
+mod messages;
 mod options;
 mod pieces;
 mod position;
+mod report;
 mod spool;
 mod strictness;
 #[cfg(test)]
@@ -29,5 +31,6 @@ mod xml;
 
 pub use self::encoding::{decode_text, decode_text_as};
 pub use self::format::DataFormat;
-pub use self::loader::{LoadReport, Loader};
+pub use self::loader::Loader;
 pub use self::options::{LoadOptions, file_iri};
+pub use self::report::LoadReport;

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use super::chunk::Chunk;
 use super::compression::Input;
 use super::document::Document;
-use super::loader::read_error;
+use super::messages::read_error;
 use super::position::Position;
 use crate::base::error::{Error, Result, SyntaxError};
 use crate::storage::dictionary::TERM_LIMIT;

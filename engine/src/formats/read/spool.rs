@@ -6,7 +6,7 @@ use std::ops::Range;
 use parking_lot::Mutex;
 use tempfile::SpooledTempFile;
 
-use super::loader::read_error;
+use super::messages::read_error;
 use crate::base::error::{Error, Result};
 
 const IN_MEMORY: usize = 4 << 20;

@@ -3,7 +3,7 @@
 use oxilangtag::LanguageTag;
 use oxiri::Iri;
 
-use super::loader::shortened;
+use super::messages::shortened;
 use crate::base::lexical::is_writable_tag;
 
 /// The message for a fault that a lenient reading gets past. No other may name the option.

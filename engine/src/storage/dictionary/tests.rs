@@ -10,7 +10,7 @@ use oxrdf::{BlankNode, NamedNode};
 use super::view::pieces;
 use super::*;
 use crate::base::value::XSD;
-use crate::storage::manifest::FORMAT;
+use crate::storage::FORMAT;
 use crate::storage::part::aligned;
 use crate::storage::workspace::Workspace;
 

@@ -184,7 +184,7 @@ fn a_late_null_takes_back_a_response_too_large_to_hold() {
     let whole = answer(&data, "{ all { lname age } }");
     assert_eq!(whole["data"]["all"].as_array().unwrap().len(), 3000);
     assert_eq!(whole["errors"][100]["message"], "2900 more errors are not listed.");
-    let broken = answer(&(data + ":last a :Person."), "{ all { lname } }");
+    let broken = answer(&(data + ":zLast a :Person."), "{ all { lname } }");
     assert_eq!(
         (&broken["data"], &broken["errors"][0]["path"]),
         (&Json::Null, &json!(["all", 3000, "lname"]))

@@ -16,7 +16,7 @@ use crate::base::error::{Error, Result};
 use crate::execution::remote::iri_of;
 use crate::formats::read::compression::{Counted, Input};
 use crate::formats::read::encoding::decode_text;
-use crate::formats::read::loader::{printable, read_error, with_name};
+use crate::formats::read::messages::{printable, read_error, with_name};
 use crate::formats::read::options::LoadOptions;
 use crate::formats::read::spool::Spool;
 

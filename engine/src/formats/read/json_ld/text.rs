@@ -12,7 +12,7 @@ use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{check_term, has_scheme, without_dots};
 use crate::formats::read::encoding::NOT_UTF8;
-use crate::formats::read::loader::printable;
+use crate::formats::read::messages::printable;
 use crate::formats::read::options::LoadOptions;
 use crate::formats::read::spool::Spool;
 use crate::formats::read::strictness::Strictness;

@@ -12,7 +12,7 @@ use super::grammar::Grammar;
 use super::source::Source;
 use super::{Stop, is_space};
 use crate::base::error::Result;
-use crate::formats::read::loader::read_error;
+use crate::formats::read::messages::read_error;
 use crate::formats::read::position::Position;
 
 pub(super) fn read(source: Source<'_>, grammar: &mut Grammar<'_, '_>) -> Result<()> {

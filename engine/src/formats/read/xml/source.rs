@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 use crate::base::error::{Error, Result};
 use crate::formats::read::compression::Input;
 use crate::formats::read::encoding::{LineEnds, as_utf8};
-use crate::formats::read::loader::read_error;
+use crate::formats::read::messages::read_error;
 use crate::formats::read::pieces::STATEMENT_LIMIT;
 use crate::formats::read::position::Position;
 
