@@ -13,6 +13,9 @@ use super::dictionary::{Collector, Run, TermBatch, translate};
 use super::workspace::{Workspace, build_error};
 use crate::base::error::{Error, Result};
 
+/// The action of an error that is the temporary file's, and not the input's.
+pub(crate) const SPILLING: &str = "cannot spill the load";
+
 /// Triples, in stretches that each belong to one graph. A named graph exists even if its stretch is empty.
 #[derive(Default)]
 pub(crate) struct Quads {
@@ -134,7 +137,7 @@ impl Staged {
         self.mark.parts += 1;
         // The rest is for the moments at which the collector's arrays double.
         if self.terms.bytes() + self.part_bytes > self.workspace.memory() / 3 {
-            self.spill().map_err(|error| Error::io("cannot spill the load", error))?;
+            self.spill().map_err(|error| Error::io(SPILLING, error))?;
         }
         Ok(())
     }

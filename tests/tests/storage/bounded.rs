@@ -63,9 +63,15 @@ fn a_store_that_spills_holds_what_one_in_memory_does() {
 fn only_what_does_not_fit_needs_the_temporary_directory() {
     let home = tempfile::tempdir().unwrap();
     let (store, text) = (Store::open(&home).unwrap(), statements(1, 50_000));
-    let options = LoadOptions::new().temp_dir(home.path().join("missing"));
+    let options = LoadOptions::new().name("data.nq").temp_dir(home.path().join("missing"));
     let error = store.load_reader(text.as_bytes(), &options.clone().memory_limit(1 << 20)).unwrap_err();
-    assert!(matches!(error, Error::Io { .. }) && error.to_string().contains("missing"), "{error}");
+    let message = error.to_string();
+    assert!(
+        matches!(error, Error::Io { .. })
+            && message.starts_with("cannot spill")
+            && message.contains("missing"),
+        "{message}"
+    );
     assert!(store.snapshot().is_empty() && sizes(home.path()).len() == 5);
     store.load_reader(text.as_bytes(), &options.memory_limit(100 << 20)).unwrap();
 }

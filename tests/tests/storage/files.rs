@@ -247,7 +247,8 @@ fn files_have_their_own_base_and_blank_nodes() {
     assert!(loader.read("<urn:lost> <urn:p> 1 . oops".as_bytes(), &plain()).is_err());
     let store = Store::new();
     store.load(loader).unwrap();
-    let quads: Vec<_> = store.snapshot().quads().map(Result::unwrap).collect();
+    let mut quads: Vec<_> = store.snapshot().quads().map(Result::unwrap).collect();
+    quads.sort_by(|a, b| a.predicate.cmp(&b.predicate));
     assert_eq!(
         quads.iter().map(|quad| quad.predicate.as_str()).collect::<Vec<_>>(),
         ["file:///p", "http://e.org/p"]

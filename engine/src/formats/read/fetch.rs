@@ -10,6 +10,7 @@ use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::execution::options::QueryOptions;
 use crate::execution::remote::{Head, iri_of};
+use crate::storage::staged::SPILLING;
 
 const ACCEPT: &str = "application/n-triples, text/turtle, application/n-quads;q=0.9, application/trig;q=0.9, \
                       application/rdf+xml;q=0.8, application/ld+json;q=0.7, */*;q=0.1";
@@ -58,7 +59,9 @@ pub(crate) fn read(
         how = how.graph(graph.clone()).single_graph(true);
     }
     match loader.read(input, &how) {
-        Err(error @ Error::Io { .. }) if url.scheme() != "file" => Err(Error::Remote(error.to_string())),
+        Err(ref error @ Error::Io { ref action, .. }) if url.scheme() != "file" && action != SPILLING => {
+            Err(Error::Remote(error.to_string()))
+        }
         Err(error) => Err(error),
         Ok(report) => {
             if let Some(first) = report.faults.first() {

@@ -3,6 +3,7 @@
 use std::io;
 
 use crate::base::error::Error;
+use crate::storage::staged::SPILLING;
 
 /// Parsers quote their input, which may be long or hold control characters.
 pub(super) fn printable(message: &str) -> String {
@@ -38,7 +39,9 @@ pub(super) fn with_name(error: Error, name: Option<&str>) -> Error {
         Error::Remote(reason) => Error::Remote(format!("{name}: {reason}")),
         Error::Invalid(reason) => Error::Invalid(format!("{name}: {reason}")),
         Error::Limit(reason) => Error::Limit(format!("{name}: {reason}")),
-        Error::Io { source, .. } => Error::io(format!("cannot read {name}"), source),
+        Error::Io { action, source } if action != SPILLING => {
+            Error::io(format!("cannot read {name}"), source)
+        }
         other => other,
     }
 }
