@@ -1,4 +1,6 @@
-# docker build -t ternion . && docker run -p 9080:9080 -v ternion:/data -e TERNION_WRITE_TOKEN ternion
+# docker build -t ternion .
+# docker run --rm -i -v ternion:/data ternion load --store /data/store - < data.ttl
+# docker run -p 9080:9080 -v ternion:/data -e TERNION_WRITE_TOKEN ternion
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .

@@ -19,6 +19,8 @@ jobs:
       run:
         shell: bash
     steps:
+      # The program embeds text files, which must not get the line ends of Windows.
+      - run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
@@ -26,6 +28,7 @@ jobs:
       - run: rustup default 1.95
       - name: Build the program, and ask it a question
         run: |
+          grep -x "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml || { echo "The tag is not the version in Cargo.toml."; exit 1; }
           cargo build --release --locked
           target/release/ternion load --store target/db docs/examples/languages.ttl
           target/release/ternion query --store target/db 'ASK { ?s ?p ?o }' | grep true
