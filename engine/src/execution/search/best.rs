@@ -9,6 +9,7 @@ use ternion_hypertrie::Key;
 use super::{Hit, Score, Searcher};
 use crate::execution::dataflow::{Context, Flow};
 use crate::language::search::Clause;
+use crate::storage::text::Bounds;
 
 /// The best so far. Of equal scores, the lower key is better.
 struct Leaders<'f> {
@@ -73,7 +74,8 @@ impl Searcher<'_> {
                 let bound = |(count, length)| weight.score(distance, count, length);
                 if leaders.have_room_for((segment.keys.start, bound((u8::MAX, postings.shortest)))) {
                     for block in postings.blocks() {
-                        let best = bound(block.best[0]).max(bound(block.best[1]));
+                        let bounds = block.bounds.pairs().map(bound);
+                        let best = bounds.into_iter().fold(0, Score::max);
                         if !leaders.have_room_for((block.keys.start, best)) {
                             continue;
                         }
@@ -81,7 +83,10 @@ impl Searcher<'_> {
                             if !leaders.have_room_for((key, best)) {
                                 break;
                             }
-                            leaders.offer((key, bound((count, segment.length(key)))));
+                            // Reading the length is often a cache miss.
+                            if leaders.have_room_for((key, bounds[Bounds::place(count)])) {
+                                leaders.offer((key, bound((count, segment.length(key)))));
+                            }
                             work += 1;
                         }
                         context.work(std::mem::take(&mut work))?;

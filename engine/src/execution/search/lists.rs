@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 
+use ternion_hypertrie::Key;
+
 use super::{Hit, Searcher};
 use crate::execution::dataflow::{Context, Flow};
 use crate::language::search::Clause;
@@ -112,10 +114,20 @@ impl Searcher<'_> {
         let (mut hits, mut lists) = (Vec::new(), 0);
         self.words[number].each(segment, |postings, distance| {
             lists += 1;
+            let mut rest = among;
             for block in postings.blocks() {
-                let next =
-                    among.map(|among| among.get(among.partition_point(|hit| hit.0 < block.keys.start)));
-                if next.is_none_or(|next| next.is_some_and(|hit| hit.0 < block.keys.end)) {
+                // Whether the next of `among` from `start` on is before `end`.
+                let mut is_wanted = |start: Key, end: Key| {
+                    rest.as_mut().is_none_or(|rest| {
+                        while rest.first().is_some_and(|hit| hit.0 < start) {
+                            let is_far = rest.get(32).is_some_and(|hit| hit.0 < start);
+                            *rest =
+                                &rest[if is_far { rest.partition_point(|hit| hit.0 < start) } else { 1 }..];
+                        }
+                        rest.first().is_some_and(|hit| hit.0 < end)
+                    })
+                };
+                if is_wanted(block.keys.start, block.keys.end) {
                     context.work(block.strings().len())?;
                     if hits.len() + block.strings().len() > hits.capacity() {
                         memory.grow(hits.len() * size_of::<Hit>())?;
@@ -123,6 +135,7 @@ impl Searcher<'_> {
                     hits.extend(
                         block
                             .strings()
+                            .filter(|&(key, _)| is_wanted(key, key + 1))
                             .map(|(key, count)| (key, weight.score(distance, count, segment.length(key)))),
                     );
                 }

@@ -17,7 +17,7 @@ use parking_lot::{Mutex, RwLock};
 use ternion_hypertrie::Key;
 use xxhash_rust::xxh3::Xxh3;
 
-pub(crate) use self::segment::{Postings, Segment};
+pub(crate) use self::segment::{Bounds, Postings, Segment};
 pub(super) use self::upkeep::{attach, files, verify};
 use super::dictionary::Bytes;
 use crate::base::budget::Budget;

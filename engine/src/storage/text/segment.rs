@@ -37,8 +37,34 @@ struct Header {
     /// Its last string, and where its postings end.
     last: u32,
     end: u32,
-    /// The least length of the strings that have the word once, and of the others, and the most that one has it.
-    bounds: [u8; 3],
+    bounds: Bounds,
+}
+
+/// The counts that have a bound of their own. The last stands for all higher ones too.
+const COUNTS: usize = 4;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Bounds {
+    /// The least length of the strings that have the word once, twice, and so on, or 255 without any.
+    shortest: [u8; COUNTS],
+    /// The most that one has it.
+    most: u8,
+}
+
+impl Bounds {
+    /// Pairs of a count and a length. A string scores no higher than the pair at [`Self::place`] of its count.
+    #[inline]
+    pub fn pairs(self) -> [(u8, u8); COUNTS] {
+        std::array::from_fn(|at| {
+            (if at + 1 < COUNTS { self.most.min(at as u8 + 1) } else { self.most }, self.shortest[at])
+        })
+    }
+
+    #[inline]
+    pub fn place(count: u8) -> usize {
+        usize::from(count).clamp(1, COUNTS) - 1
+    }
 }
 
 /// The strings that have one word.
@@ -56,8 +82,7 @@ pub(crate) struct Postings<'a> {
 pub(crate) struct Block<'a> {
     /// No string of it is outside these.
     pub keys: Range<Key>,
-    /// Pairs of a count and a length, of which one scores at least as high as any of its strings.
-    pub best: [(u8, u8); 2],
+    pub bounds: Bounds,
     count: usize,
     bytes: &'a [u8],
 }
@@ -102,21 +127,21 @@ fn take_posting(bytes: &mut &[u8]) -> (u32, u8) {
 pub(super) fn write_postings(postings: &[u8], lengths: &[u8], out: &mut impl Write) -> io::Result<usize> {
     let (mut rest, mut headers, mut count, mut next) = (postings, Vec::new(), 0, 0);
     while !rest.is_empty() {
-        let mut bounds = [u8::MAX, u8::MAX, 1];
+        let mut bounds = Bounds { shortest: [u8::MAX; COUNTS], most: 1 };
         for _ in 0..BLOCK {
             if !rest.is_empty() {
                 let (skipped, times) = take_posting(&mut rest);
-                let least = &mut bounds[usize::from(times > 1)];
+                let least = &mut bounds.shortest[Bounds::place(times)];
                 (*least, next, count) =
                     (lengths[(next + skipped) as usize].min(*least), next + skipped + 1, count + 1);
-                bounds[2] = bounds[2].max(times);
+                bounds.most = bounds.most.max(times);
             }
         }
         headers.push(Header { last: next - 1, end: (postings.len() - rest.len()) as u32, bounds });
     }
     let mut head = Vec::new();
     put_number(count, &mut head);
-    head.extend(headers.iter().map(|header| header.bounds[0].min(header.bounds[1])).min());
+    head.extend(headers.iter().flat_map(|header| header.bounds.shortest).min());
     headers.iter().filter(|_| headers.len() > 1).for_each(|header| head.extend(bytes_of(header)));
     out.write_all(&head).and_then(|()| out.write_all(postings)).map(|()| head.len() + postings.len())
 }
@@ -160,19 +185,14 @@ impl<'a> Postings<'a> {
         let ((first, end), mut before) = (self.keys, (0, 0));
         let only = Block {
             keys: first..end,
-            best: [(u8::MAX, self.shortest); 2],
+            bounds: Bounds { shortest: [self.shortest; COUNTS], most: u8::MAX },
             count: self.count,
             bytes: self.bytes,
         };
-        let block = move |(index, &Header { last, end, bounds: [once, often, most] }): (usize, &Header)| {
+        let block = move |(index, &Header { last, end, bounds }): (usize, &Header)| {
             let (start, offset) = std::mem::replace(&mut before, (last + 1, end as usize));
             let count = BLOCK.min(self.count - index * BLOCK);
-            Block {
-                keys: first + start..first + last + 1,
-                best: [(1, once), (most, often)],
-                count,
-                bytes: &self.bytes[offset..],
-            }
+            Block { keys: first + start..first + last + 1, bounds, count, bytes: &self.bytes[offset..] }
         };
         self.headers.iter().enumerate().map(block).chain(self.headers.is_empty().then_some(only))
     }
