@@ -9,7 +9,7 @@
 //! 4. `lower` turns its tree into our algebra, puts the `constants` back, and checks the scopes of variables.
 //!
 //! Nothing can interrupt `spargebra`, so its memory is reserved beforehand, and bulk data is kept from it: rows of
-//! `values` are read from the tokens, and a long block of an update goes to it in pieces.
+//! `values` and `plain` data are read from the tokens, and any other long block of an update goes to it in pieces.
 
 mod constants;
 mod functions;
@@ -17,6 +17,7 @@ mod lexer;
 mod library;
 mod lower;
 mod named;
+mod plain;
 mod prologue;
 mod query;
 mod rewrite;

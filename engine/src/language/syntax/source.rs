@@ -241,7 +241,10 @@ impl<'a> Source<'a> {
             {
                 Err(self.error(at, NO_TAG))
             }
-            Kind::Iri | Kind::PrefixedName => self.lenient_iri(at).and_then(|_| self.iri(at)).map(drop),
+            Kind::Iri | Kind::PrefixedName => match oxiri::Iri::parse(self.lenient_iri(at)?) {
+                Ok(_) => Ok(()),
+                Err(_) => self.iri(at).map(drop),
+            },
             Kind::LanguageTag if let Err(flaw) = LanguageTag::parse(split_tag(&self[at].text[1..]).0) => {
                 Err(self.error(at, format!("{} is not a language tag: {flaw}", self[at].describe())))
             }

@@ -192,6 +192,18 @@ impl Reader<'_, '_> {
 
     fn data(&mut self, inserts: bool) -> Result<Vec<Quad>> {
         let (source, start) = (self.source, self.at);
+        let Some(quads) = source[start].is("{").then(|| source.plain_quads(start)).flatten() else {
+            return self.any_data(inserts);
+        };
+        self.at = source.after(start);
+        if inserts {
+            source.check_terms(start..self.at)?;
+        }
+        Ok(quads)
+    }
+
+    fn any_data(&mut self, inserts: bool) -> Result<Vec<Quad>> {
+        let (source, start) = (self.source, self.at);
         if let Some(at) = (start..source.after(start)).find(|&at| source[at].kind == Kind::Variable) {
             return Err(source.error(at, "INSERT DATA and DELETE DATA cannot hold variables"));
         }
@@ -252,5 +264,58 @@ impl Reader<'_, '_> {
             None => with.map(|graph| Dataset { default: vec![graph], named: None }),
         };
         Ok(Modify { delete, insert, query })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Prologue;
+    use super::*;
+    use crate::base::budget::Budget;
+
+    /// Statements, some of them with a token dropped, doubled or replaced.
+    fn block(random: &mut fastrand::Rng) -> String {
+        const IRIS: [&str; 4] = [":a", "<x:b>", ":", "<x:%zz>"];
+        const OBJECTS: [&str; 10] =
+            [":c", "1", "-1.5", "1e3", "TRUE", "'a'", "'\\n' @EN", "'1' ^^ :t", "'x' ^^ xsd:string", "''"];
+        const STRAYS: [&str; 13] =
+            [".", ";", ",", "a", "A", "GRAPH", "_:b", "[]", "?v", "UNDEF", "{}", "1", "no:x"];
+        let mut words = Vec::new();
+        for _ in 0..random.usize(..4) {
+            let is_named = random.u8(..3) == 0;
+            words.extend(["GRAPH", ":g", "{"].into_iter().filter(|_| is_named));
+            words.extend([IRIS[random.usize(..3)], "a", OBJECTS[random.usize(..10)]]);
+            for _ in 0..random.usize(..3) {
+                words.extend(if random.bool() { vec![","] } else { vec![";", IRIS[random.usize(..4)]] });
+                words.push(OBJECTS[random.usize(..10)]);
+            }
+            words.extend(["}"].into_iter().filter(|_| is_named).chain(["."]));
+        }
+        let at = random.usize(..=words.len());
+        match random.u8(..4) {
+            0 if at < words.len() && !["{", "}"].contains(&words[at]) => drop(words.remove(at)),
+            1 => words.insert(at, STRAYS[random.usize(..13)]),
+            _ => {}
+        }
+        format!("PREFIX : <x:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> {{ {} }}", words.join(" "))
+    }
+
+    #[test]
+    fn plain_data_reads_as_any_other_does() {
+        let (mut random, budget, mut plain) = (fastrand::Rng::with_seed(1), Budget::default(), 0);
+        for _ in 0..3000 {
+            let (text, inserts) = (block(&mut random), random.bool());
+            let source = Source::new(&text, 0..text.len(), Prologue::default(), &|_| None, &budget).unwrap();
+            if source.plain_quads(0).is_some() {
+                plain += 1;
+                let reader = || Reader { source: &source, at: 0 };
+                let [fast, full] = [reader().data(inserts), reader().any_data(inserts)].map(|quads| {
+                    let quads = quads.map_err(|error| error.to_string())?;
+                    Ok::<_, String>(std::collections::BTreeSet::from_iter(quads.iter().map(Quad::to_string)))
+                });
+                assert_eq!(fast, full, "{text}");
+            }
+        }
+        assert!((1500..2900).contains(&plain), "{plain}");
     }
 }

@@ -42,7 +42,7 @@ impl Source<'_> {
     }
 
     /// Reads a constant or UNDEF, and moves `next` past it.
-    fn value(&self, next: &mut usize) -> Result<Option<Term>> {
+    pub fn value(&self, next: &mut usize) -> Result<Option<Term>> {
         let (at, token) = (*next, self[*next]);
         let iri = |at: usize| match self[at].is_iri() {
             true => self.lenient_iri(at).map(NamedNode::new_unchecked),
