@@ -2,20 +2,21 @@
 //!
 //! Ranks are products over many shapes, so they are kept as natural logarithms.
 
+use std::cmp::Reverse;
+
 use hashbrown::HashMap;
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Term};
 
 use super::ShexSchema;
 use super::shapes::{Arc, ShapeId, Shapes};
-use crate::base::bitset::VarSet;
 use crate::language::algebra::Place;
 
 type Patterns<'p> = [&'p [Place; 3]];
 
 pub(crate) struct Ranking {
-    /// The indices of the patterns. Each is the most selective of those that share a variable with an earlier one, or if
-    /// there is none, of all that are left. Equal ones keep their order.
+    /// The indices of the patterns. Each is the most selective of those whose subject is bound, or else of those that
+    /// share the variable that was bound last, or else of all that are left. Equal ones keep their order.
     pub order: Vec<usize>,
     /// ln δT of each pattern.
     pub ranks: Vec<f64>,
@@ -106,14 +107,22 @@ impl ShexSchema {
             .iter()
             .map(|[subject, predicate, _]| self.0.shapes.pattern_rank(predicate, &candidates[subject]))
             .collect();
-        let (mut left, mut order, mut bound) = (Vec::from_iter(0..patterns.len()), Vec::new(), VarSet::new());
+        let (mut left, mut order) = (Vec::from_iter(0..patterns.len()), Vec::new());
         left.sort_by(|&a, &b| ranks[b].total_cmp(&ranks[a]));
-        // As in SPARQLGX, joined patterns stay together. Otherwise two selective ones would be a cross product.
+        // As in SPARQLGX, joined patterns stay together. Otherwise two selective ones would be a cross product, and two
+        // that lead to one object would be a product for each of its values.
+        let mut bound_at = HashMap::new();
         while !left.is_empty() {
-            let is_joined =
-                |&at: &usize| patterns[at].iter().filter_map(Place::var).any(|var| bound.contains(var));
-            let next = left.remove(left.iter().position(is_joined).unwrap_or(0));
-            bound.extend(patterns[next].iter().filter_map(Place::var));
+            let since = |place: &Place| bound_at.get(&place.var()?).copied();
+            let distance = |&place: &usize| match patterns[left[place]].each_ref().map(since) {
+                [Some(_), ..] => Reverse(Some(usize::MAX)),
+                [None, predicate, object] => Reverse(predicate.max(object)),
+            };
+            let next = left.remove((0..left.len()).min_by_key(distance).unwrap_or(0));
+            for var in patterns[next].iter().rev().filter_map(Place::var) {
+                let count = bound_at.len();
+                bound_at.entry(var).or_insert(count);
+            }
             order.push(next);
         }
         Ranking { order, ranks }

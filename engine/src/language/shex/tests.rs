@@ -52,6 +52,18 @@ fn example_1() {
 }
 
 #[test]
+fn two_patterns_that_lead_to_one_object_are_kept_apart() {
+    let schema =
+        "<Like> { :by @<Student> ; :of @<Student> } <Student> { :school @<School> } <School> { :name . }";
+    let notes = notes(schema, "?a :school ?s . ?b :school ?s . ?s :name ?n . ?l :by ?a ; :of ?b");
+    let order = notes.iter().filter_map(|note| Some(note.strip_prefix("rank ")?.split_once(": ")?.1));
+    assert_eq!(
+        Vec::from_iter(order),
+        ["?s <x:name> ?n", "?a <x:school> ?s", "?l <x:by> ?a", "?l <x:of> ?b", "?b <x:school> ?s"]
+    );
+}
+
+#[test]
 fn example_2() {
     let with = |school, company| {
         format!(
