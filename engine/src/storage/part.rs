@@ -15,8 +15,8 @@ use crate::base::error::Error;
 /// The role of the file that indexes the words of a table.
 pub(super) const TEXT: &str = "text";
 
-/// Smaller writes are gathered up to this size.
-const BUFFER: usize = 1 << 20;
+/// Files are written in whole huge pages. The system then caches them in those, and can map them so at once.
+const HUGE_PAGE: usize = 2 << 20;
 
 /// What a manifest says of a part.
 #[derive(Clone, Copy)]
@@ -66,7 +66,7 @@ impl Part {
     pub fn is_damaged(&self, go_on: &mut dyn FnMut() -> bool) -> bool {
         let Some((_, listing)) = self.file else { return false };
         let mut hasher = Xxh3::new();
-        for piece in self.as_ref().chunks(BUFFER) {
+        for piece in self.as_ref().chunks(HUGE_PAGE) {
             if !go_on() {
                 return false;
             }
@@ -145,7 +145,7 @@ impl<'a> PartWriter<'a> {
     fn pass_on(&mut self, bytes: &[u8]) -> io::Result<()> {
         let Some((disk, file)) = &mut self.file else { return Ok(()) };
         // Hashing leaves a piece in the cache for the copy that writing makes.
-        for piece in self.buffer.as_ref().chunks(4 * BUFFER).chain(bytes.chunks(4 * BUFFER)) {
+        for piece in self.buffer.as_ref().chunks(HUGE_PAGE).chain(bytes.chunks(HUGE_PAGE)) {
             self.hasher.update(piece);
             file.write_at(self.listing.len, piece)
                 .map_err(|error| placed(*disk, self.role, self.listing.generation, &error))?;
@@ -177,11 +177,15 @@ fn placed(disk: &dyn Disk, role: &str, generation: u64, error: &io::Error) -> io
 
 impl Write for PartWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.file.is_some() && self.buffer.len + bytes.len() >= BUFFER {
-            self.pass_on(bytes)?;
-        } else {
-            self.buffer.extend(bytes);
+        let mut rest = bytes;
+        if self.file.is_some() && self.buffer.len + rest.len() >= HUGE_PAGE {
+            let (first, more) = rest.split_at((HUGE_PAGE - self.buffer.len) % HUGE_PAGE);
+            let whole;
+            (whole, rest) = more.split_at(more.len() - more.len() % HUGE_PAGE);
+            self.buffer.extend(first);
+            self.pass_on(whole)?;
         }
+        self.buffer.extend(rest);
         Ok(bytes.len())
     }
 
