@@ -9,6 +9,7 @@ mod memo;
 mod merge;
 mod replay;
 mod rowset;
+mod slots;
 mod tally;
 mod threads;
 

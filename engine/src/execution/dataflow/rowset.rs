@@ -4,15 +4,17 @@ use std::borrow::Cow;
 use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 
+use super::slots::Slots;
 use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::base::id::{INTEGERS, Id};
 use crate::execution::batch::Row;
 
 const PIECE: usize = 1 << 13;
+/// Tables of more bytes than this are asked into the cache, so many rows ahead.
+const CACHED: usize = if cfg!(test) { 1 << 10 } else { 1 << 17 };
+const AHEAD: usize = 16;
 
 /// Gives each distinct row of ids the next number from 0, and keeps the rows in that order.
 pub(crate) struct RowSet {
@@ -21,8 +23,9 @@ pub(crate) struct RowSet {
     /// For rows of one id: by id, the number plus one. It replaces hashing once enough ids are in.
     direct: Vec<u32>,
     /// Rows that fit 64 bits, so that a hit needs no second look.
-    packed: HashTable<([u32; 2], Row)>,
-    wide: HashTable<(u32, Row)>,
+    packed: Slots<2>,
+    /// The others, by their hash.
+    wide: Slots<1>,
     hasher: RandomState,
 }
 
@@ -37,8 +40,14 @@ fn pack(columns: &[Cow<[Id]>], row: usize) -> Option<[u32; 2]> {
 }
 
 /// Spreads the 32 bits kept of a wide row's hash over the 64 that the table reads.
-fn spread(hash: u32) -> u64 {
+fn spread([hash]: [u32; 1]) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+/// The last step mixes the high bits well, which linear probing needs.
+#[inline]
+fn hash_packed(hasher: &RandomState, key: [u32; 2]) -> u64 {
+    hasher.hash_one(bytemuck::cast::<_, u64>(key)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 impl RowSet {
@@ -55,10 +64,7 @@ impl RowSet {
 
     pub fn bytes(&self) -> usize {
         let ids: usize = self.columns.iter().map(Vec::capacity).sum();
-        ids * size_of::<Id>()
-            + self.direct.len() * 4
-            + self.packed.allocation_size()
-            + self.wide.allocation_size()
+        ids * size_of::<Id>() + self.direct.len() * 4 + self.packed.bytes() + self.wide.bytes()
     }
 
     pub fn into_columns(self) -> Vec<Vec<Id>> {
@@ -73,9 +79,12 @@ impl RowSet {
         if let [ids] = columns {
             self.widen_direct(ids);
         }
-        let Self { columns: stored, len, direct, packed, wide, hasher } = self;
-        let hash = |key: &[u32; 2]| hasher.hash_one(bytemuck::cast::<_, u64>(*key));
+        let is_large = self.is_large();
         let number = |row: usize| {
+            if is_large && row + AHEAD < rows {
+                self.prefetch(columns, row + AHEAD);
+            }
+            let Self { columns: stored, len, direct, packed, wide, hasher } = self;
             let next = *len as Row;
             let number =
                 if let Some(slot) = columns.first().and_then(|ids| direct.get_mut(ids[row].0 as usize)) {
@@ -84,18 +93,12 @@ impl RowSet {
                     }
                     *slot - 1
                 } else if let Some(key) = pack(columns, row) {
-                    packed
-                        .entry(hash(&key), |entry| entry.0 == key, |entry| hash(&entry.0))
-                        .or_insert((key, next))
-                        .get()
-                        .1
+                    let hash = |key| hash_packed(hasher, key);
+                    packed.find_or_insert((hash(key), key), next, |_| true, hash)
                 } else {
                     let key = hash_wide(hasher, columns, row);
-                    let same = |entry: &(u32, Row)| entry.0 == key && holds(stored, entry.1, columns, row);
-                    match wide.entry(spread(key), same, |entry| spread(entry.0)) {
-                        Entry::Occupied(entry) => entry.get().1,
-                        Entry::Vacant(entry) => entry.insert((key, next)).get().1,
-                    }
+                    let is_same = |number| holds(stored, number, columns, row);
+                    wide.find_or_insert((spread(key), key), next, is_same, spread)
                 };
             if number == next {
                 stored.iter_mut().zip(columns).for_each(|(stored, ids)| stored.push(ids[row]));
@@ -104,6 +107,21 @@ impl RowSet {
             number
         };
         Ok((0..rows).map(number).collect())
+    }
+
+    fn is_large(&self) -> bool {
+        4 * self.direct.len() + self.packed.bytes() + self.wide.bytes() > CACHED
+    }
+
+    #[inline]
+    fn prefetch(&self, columns: &[Cow<[Id]>], row: usize) {
+        if let Some(slot) = columns.first().and_then(|ids| self.direct.get(ids[row].0 as usize)) {
+            ternion_hypertrie::prefetch(slot);
+        } else if let Some(key) = pack(columns, row) {
+            self.packed.prefetch(hash_packed(&self.hasher, key));
+        } else {
+            self.wide.prefetch(spread(hash_wide(&self.hasher, columns, row)));
+        }
     }
 
     /// Like [`insert`](Self::insert) for any number of rows, answering to the budget as it goes.
@@ -142,17 +160,19 @@ impl RowSet {
 
     /// The number of each row, or [`ABSENT`](Self::ABSENT).
     pub fn find(&self, columns: &[Cow<[Id]>], rows: usize) -> Vec<Row> {
+        let is_large = self.is_large();
         let number = |row: usize| {
+            if is_large && row + AHEAD < rows {
+                self.prefetch(columns, row + AHEAD);
+            }
             if let Some(slot) = columns.first().and_then(|ids| self.direct.get(ids[row].0 as usize)) {
                 return slot.wrapping_sub(1);
             }
             let found = if let Some(key) = pack(columns, row) {
-                let hash = self.hasher.hash_one(bytemuck::cast::<_, u64>(key));
-                self.packed.find(hash, |entry| entry.0 == key).map(|entry| entry.1)
+                self.packed.find(hash_packed(&self.hasher, key), key, |_| true)
             } else {
                 let key = hash_wide(&self.hasher, columns, row);
-                let same = |entry: &(u32, Row)| entry.0 == key && holds(&self.columns, entry.1, columns, row);
-                self.wide.find(spread(key), same).map(|entry| entry.1)
+                self.wide.find(spread(key), key, |number| holds(&self.columns, number, columns, row))
             };
             found.unwrap_or(Self::ABSENT)
         };
@@ -171,18 +191,19 @@ impl RowSet {
         }
         let direct = &mut self.direct;
         direct.resize((greatest + greatest / 2 + 1).max(2 * direct.len()), 0);
-        self.packed.retain(|(key, number)| {
-            let slot = direct.get_mut(bytemuck::cast::<_, u64>(*key) as usize);
-            slot.map(|slot| *slot = *number + 1).is_none()
+        let hash = |key| hash_packed(&self.hasher, key);
+        self.packed.retain(hash, |key, number| {
+            let slot = direct.get_mut(bytemuck::cast::<_, u64>(key) as usize);
+            slot.map(|slot| *slot = number + 1).is_none()
         });
     }
 }
 
 #[inline]
-fn hash_wide(hasher: &RandomState, columns: &[Cow<[Id]>], row: usize) -> u32 {
+fn hash_wide(hasher: &RandomState, columns: &[Cow<[Id]>], row: usize) -> [u32; 1] {
     let mut hasher = hasher.build_hasher();
     columns.iter().for_each(|ids| hasher.write_u64(ids[row].0));
-    hasher.finish() as u32
+    [hasher.finish() as u32]
 }
 
 #[inline]

@@ -52,12 +52,22 @@ fn too_many() -> Error {
 #[inline]
 fn offer(terms: &Terms, pick: &mut Id, id: Id, wanted: Option<Ordering>) {
     // Of terms with one value the least id wins, so that the order of the rows makes no difference.
-    let is_better = |wanted| match compare(terms, id, *pick) {
+    let order =
+        || id.integer().zip(pick.integer()).map_or_else(|| compare(terms, id, *pick), |(a, b)| a.cmp(&b));
+    let is_better = |wanted| match order() {
         Ordering::Equal => id < *pick,
         order => order == wanted,
     };
     if id.is_bound() && (!pick.is_bound() || wanted.is_some_and(is_better)) {
         *pick = id;
+    }
+}
+
+/// Asks the cells of a batch's groups into the cache, so that their misses overlap.
+#[inline]
+fn warm<T>(cells: &[T], groups: &[u32]) {
+    if size_of_val(cells) > 1 << 18 && groups.len() <= 1 << 12 {
+        groups.iter().filter_map(|&group| cells.get(group as usize)).for_each(ternion_hypertrie::prefetch);
     }
 }
 
@@ -129,11 +139,13 @@ impl Accumulators {
             rows.map(|(row, (&group, &id))| (group as usize, id, weights.map_or(1, |weights| weights[row])));
         match &mut self.0 {
             State::Count(counts) => {
+                warm(counts, groups);
                 for (group, _, weight) in rows.filter(|row| row.1.is_bound()) {
                     counts[group] = counts[group].checked_add(weight).ok_or_else(too_many)?;
                 }
             }
             State::Sum { sums, counts } => {
+                warm(sums, groups);
                 for (group, id, weight) in rows {
                     match weight {
                         1 => sums[group].add(Value::of(terms, id))?,
@@ -144,6 +156,7 @@ impl Accumulators {
                 }
             }
             State::Pick { picks, wanted } => {
+                warm(picks, groups);
                 rows.for_each(|(group, id, _)| offer(terms, &mut picks[group], id, *wanted))
             }
             State::Spread(moments, _) => rows.for_each(|(group, id, weight)| {

@@ -82,7 +82,7 @@ impl<'a> Einsum<'a> {
             costs.retain(|(_, cost)| *cost <= 4.0 * least);
             costs.sort_by(|a, b| a.1.total_cmp(&b.1));
             size *= 8;
-            let again = size < 2000 && 8.0 * spent.get() < allowance;
+            let again = size < 2000 && 24.0 * spent.get() < allowance;
             ranked.truncate(usize::from(costs.is_empty()));
             ranked.extend(costs.into_iter().map(|(index, _)| index).take(if again { usize::MAX } else { 1 }));
         }

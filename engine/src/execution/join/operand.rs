@@ -205,8 +205,9 @@ impl Estimate {
     /// `count` ascending positions below `total`, one from each of that many equal stretches.
     pub fn spread(total: u64, count: usize) -> impl Iterator<Item = u64> {
         let count = (count as u64).min(total);
+        let (stride, rest) = (total / count.max(1), total % count.max(1));
         (0..count).map(move |index| {
-            let start = |index: u64| (u128::from(total) * u128::from(index) / u128::from(count)) as u64;
+            let start = |index: u64| stride * index + rest * index / count;
             // The jitter keeps a period in the data from matching the stride.
             let jitter = (index + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 24;
             start(index) + jitter % (start(index + 1) - start(index))

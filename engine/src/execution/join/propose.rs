@@ -118,6 +118,7 @@ impl<'p, 'a> Proposer<'p, 'a> {
             if resumed.is_none() && self.step.varying > 0 {
                 work += match self.step.varying {
                     1 => self.short_rows(&mut proposal, Self::take_whole),
+                    2 => self.short_rows(&mut proposal, Self::test_pair),
                     _ => self.short_rows(&mut proposal, Self::test_few),
                 };
                 if proposal.keys.len() >= self.capacity {
@@ -155,7 +156,7 @@ impl<'p, 'a> Proposer<'p, 'a> {
         let longest = longest.min(self.step.narrowing.shortest);
         let (space, first, before) =
             (self.step.participants[0].root.space(), self.rows.start, proposal.keys.len());
-        let (mut row, mut fetched) = (first, first + AHEAD);
+        let (mut row, mut fetched) = (first, if first == 0 { 0 } else { first + AHEAD });
         let in_place = |node: &Id| NodeId::from_bits(node.0).in_place();
         let takes_runs = self.step.varying == 1 && self.settled.is_none();
         while proposal.keys.len() < self.capacity && row < self.rows.end {
@@ -204,8 +205,27 @@ impl<'p, 'a> Proposer<'p, 'a> {
         true
     }
 
-    /// With several, the keys of one that has few are looked up in the others.
+    /// With two, most often both have a key or a few.
     #[inline(always)]
+    fn test_pair(&self, row: usize, longest: usize, proposal: &mut Proposal) -> bool {
+        let ([first, second], [first_spare, second_spare]) =
+            ([0, 1].map(|at| &self.step.participants[at]), &mut [0; 2]);
+        let space = first.root.space();
+        let lists = (
+            node_at(space, self.nodes[0][row]).few_keys(first.position, first_spare),
+            node_at(second.root.space(), self.nodes[1][row]).few_keys(second.position, second_spare),
+        );
+        let (Some(first), Some(second)) = lists else { return self.test_few(row, longest, proposal) };
+        let (shorter, longer) = if first.len() <= second.len() { (first, second) } else { (second, first) };
+        let is_short = shorter.len() <= longest.min(FEW);
+        for key in shorter.iter().filter(|key| is_short && longer.binary_search(key).is_ok()) {
+            proposal.push(row, &[*key]);
+        }
+        is_short
+    }
+
+    /// With several, the keys of one that has few are looked up in the others.
+    #[inline]
     fn test_few(&self, row: usize, longest: usize, proposal: &mut Proposal) -> bool {
         let slices = || {
             let slices = self.step.participants.iter().zip(&self.nodes);

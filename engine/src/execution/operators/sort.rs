@@ -229,8 +229,10 @@ impl<'a> Sort<'a> {
                 level.iter().all(|row| of(row).key().is_some_and(|key| keys.contains(&key)))
             }) {
                 level.iter().for_each(|row| place(*row, of(row).cmp(&limit)));
-            } else if limit.integer().is_some() {
-                level.iter().for_each(|row| place(*row, compare(terms, of(row), limit)));
+            } else if let Some(border) = limit.integer() {
+                let order =
+                    |id: Id| id.integer().map_or_else(|| compare(terms, id, limit), |own| own.cmp(&border));
+                level.iter().for_each(|row| place(*row, order(of(row))));
             } else {
                 terms.warming(&level, of).for_each(|row| {
                     if of(row) != last.0 {

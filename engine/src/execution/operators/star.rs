@@ -126,11 +126,12 @@ impl<'a> Star<'a> {
         }
         let mut weights = vec![1_u64; keys.len()];
         for ray in self.rays.iter().filter(|ray| ray.weighs) {
-            let mut weights = weights.iter_mut();
-            ray.edges.get_each(keys.iter().copied(), |child| {
-                let size = ray.node.space().node(child).len().max(1);
-                weights.next().into_iter().for_each(|weight| *weight = weight.saturating_mul(size));
-            });
+            let mut children = Vec::with_capacity(keys.len());
+            ray.edges.get_each(keys.iter().copied(), |child| children.push(ray.node.space().node(child)));
+            for (at, (weight, child)) in weights.iter_mut().zip(&children).enumerate() {
+                children.get(at + 24).inspect(|later| later.prefetch());
+                *weight = weight.saturating_mul(child.len().max(1));
+            }
         }
         weights.into_iter().fold(0, u64::saturating_add)
     }
