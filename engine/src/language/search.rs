@@ -125,6 +125,10 @@ impl<'t> Parser<'t> {
         if self.is_at(&["AND", "&&", "OR", "||", "NOT"]) || self.rest.is_empty() || self.rest.starts_with(')')
         {
             return Err(self.error("a word is missing"));
+        } else if self.token() == "NEAR" {
+            return Err(self.error("NEAR is not supported; use AND, or a phrase in quotes"));
+        } else if self.token().rsplit_once('^').is_some_and(|(_, weight)| weight.parse::<f32>().is_ok()) {
+            return Err(self.error("a weight such as ^2 is not supported"));
         } else if self.sign(&['(']) {
             if depth == MOST_BRACKETS {
                 return Err(self.error(&format!("brackets nest deeper than the limit of {MOST_BRACKETS}")));

@@ -35,15 +35,24 @@ pub fn complete(program: Command, mut arguments: Vec<OsString>) -> Outcome<Vec<O
         return Ok(arguments);
     };
     let option = |name: &str| serve.get_arguments().find(|option| option.get_long() == Some(name));
-    let set = |name: &str| std::env::var_os(variable(name)).filter(|value| !value.is_empty());
+    // Kubernetes sets `TERNION_PORT=tcp://…` in every pod if a service is called `ternion`.
+    let set = |name: &str| {
+        let is_foreign = |value: &OsString| name == "port" && value.as_encoded_bytes().starts_with(b"tcp://");
+        std::env::var_os(variable(name)).filter(|value| !value.is_empty() && !is_foreign(value))
+    };
     let in_environment = serve.get_arguments().filter_map(Arg::get_long).filter_map(|name| {
         Some(Setting { name: name.into(), values: vec![set(name)?], place: variable(name) })
     });
     let file = given.get_one::<PathBuf>("config").cloned().or_else(|| set("config").map(PathBuf::from));
     let in_file = file.as_deref().map(read).transpose()?.unwrap_or_default();
 
-    let mut taken = Vec::new();
-    for Setting { name, values, place } in in_environment.chain(in_file) {
+    let is_given = |id: &str| given.value_source(id) == Some(ValueSource::CommandLine);
+    let (mut taken, mut settings) = (Vec::new(), Vec::from_iter(in_environment));
+    // An address has a port, which a later source does not replace.
+    let has_address = is_given("bind") || settings.iter().any(|setting| setting.name == "bind");
+    settings.retain(|setting| setting.name != "port" || !is_given("bind"));
+    settings.extend(in_file.into_iter().filter(|setting| setting.name != "port" || !has_address));
+    for Setting { name, values, place } in settings {
         let refuse = |cause: String| Failure::usage(format!("{place}: {cause}"));
         let option =
             option(&name).ok_or_else(|| refuse(format!("`ternion serve` has no option {name:?}")))?;
@@ -52,9 +61,7 @@ pub fn complete(program: Command, mut arguments: Vec<OsString>) -> Outcome<Vec<O
         }
         let more = values.iter().filter_map(|value| argument(serve, option, value).transpose());
         let more = more.collect::<Result<Vec<_>, _>>().map_err(refuse)?;
-        if given.value_source(option.get_id().as_str()) != Some(ValueSource::CommandLine)
-            && !taken.contains(&name)
-        {
+        if !is_given(option.get_id().as_str()) && !taken.contains(&name) {
             arguments.splice(2..2, more);
         }
         taken.push(name);

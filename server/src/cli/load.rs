@@ -224,7 +224,12 @@ fn size_of_file(path: &Path) -> Outcome<Option<u64>> {
         return Ok(None);
     }
     let metadata = path.metadata().map_err(|error| unreadable(path, &error))?;
-    if metadata.is_dir() {
+    if path.join("manifest").is_file() {
+        return Err(Failure::usage(format!(
+            "{0} is a store and not a file: to open it, use --store {0}",
+            path.display()
+        )));
+    } else if metadata.is_dir() {
         return Err(Failure::usage(format!(
             "{0} is a directory: name its files, as in {0}/*",
             path.display()

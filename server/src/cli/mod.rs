@@ -16,6 +16,7 @@ use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use admin::info_json;
+use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::{Failure, Outcome};
 pub use load::warnings;
@@ -76,7 +77,16 @@ enum Command {
 
 pub fn run(arguments: Vec<std::ffi::OsString>) -> u8 {
     let command = match config::complete(Arguments::command(), arguments) {
-        Ok(arguments) => Arguments::parse_from(arguments).command,
+        Ok(arguments) => {
+            let parsed = Arguments::try_parse_from(arguments).unwrap_or_else(|mut error| {
+                // The tip to pass an unknown option as a value is never what was meant.
+                if error.kind() == ErrorKind::UnknownArgument {
+                    error.remove(ContextKind::Suggested);
+                }
+                error.exit()
+            });
+            parsed.command
+        }
         Err(failure) => return failure.report(),
     };
     let log = match &command {

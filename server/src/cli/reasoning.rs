@@ -75,6 +75,12 @@ impl Wanted {
 
 /// Reads shapes from files, and tells what is left aside.
 pub fn read_shapes(files: &[PathBuf], reading: &Reading, options: &QueryOptions) -> Outcome<Shapes> {
+    if let Some(path) = files.iter().find(|path| path.extension().is_some_and(|ending| ending == "shex")) {
+        return Err(Failure::usage(format!(
+            "--shapes takes SHACL; for {}, use `validate --shex`",
+            path.display()
+        )));
+    }
     let store = Store::new();
     let mut loader = store.loader();
     super::load::read(
@@ -133,10 +139,21 @@ pub struct Validate {
     #[arg(long, value_name = "MAP", conflicts_with = "shapes")]
     map: Option<String>,
     /// table; for SHACL's report turtle, ntriples, rdfxml or jsonld; for ShEx json
-    #[arg(long, default_value = "table")]
+    #[arg(long, default_value = "table", value_parser = report_format)]
     format: ResultFormat,
     #[command(flatten)]
     running: Running,
+}
+
+/// A report is one graph, so Turtle is also its TriG, and N-Triples its N-Quads.
+fn report_format(name: &str) -> Result<ResultFormat, &'static str> {
+    match &*name.to_ascii_lowercase() {
+        "trig" => Ok(ResultFormat::Turtle),
+        "nquads" | "nq" => Ok(ResultFormat::NTriples),
+        name => {
+            name.parse().or(Err("expected table, turtle, trig, ntriples, nquads, rdfxml, jsonld or json"))
+        }
+    }
 }
 
 fn counted(count: usize, one: &str, many: &str) -> String {
@@ -231,6 +248,10 @@ pub fn parse_triple(text: &str, snapshot: &Snapshot, options: &QueryOptions) -> 
     let not_one = |why: String| Error::Invalid(format!("{text:?} is not one triple{why}"));
     let options = &options.clone().prefixes(snapshot.prefixes());
     let query = match Query::parse_within(&format!("CONSTRUCT {{ {text}\n}} {{}}"), None, options) {
+        // The second line is our own brace.
+        Err(Error::Syntax(fault)) if fault.line as usize > text.lines().count() => {
+            return Err(not_one(": it ends too early".into()));
+        }
         Err(Error::Syntax(fault)) => return Err(not_one(format!(": {}", fault.message))),
         other => other?,
     };

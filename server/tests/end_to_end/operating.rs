@@ -90,6 +90,14 @@ fn arguments_come_before_the_environment_and_that_before_the_file() {
     server.update("CLEAR ALL").expect(204);
     assert_eq!([limit(&server), limit(&start(&["--memory-limit", "16M"], &variables))], [32, 16]);
 
+    // The port is that of `--bind`, since the other one is taken.
+    let taken = server.address.rsplit(':').next().unwrap();
+    fs::write(&file, format!("port = {taken}")).unwrap();
+    for port in ["", taken, "tcp://127.0.0.1:9080"] {
+        start(&[], &[("TERNION_PORT", port)]).get("/query?query=ASK%7B%7D").expect(200);
+    }
+    assert!(!run(home, &["serve", "--host", "a"], b"", 2).1.contains("as a value"));
+
     for (text, words) in [
         ("\ntimeot = 3", "line 2: `ternion serve` has no option \"timeot\""),
         ("timeout = 'soon'", "line 1: invalid value 'soon'"),

@@ -30,6 +30,8 @@ fn a_store_keeps_its_inference_and_a_reader_can_choose_another() {
     assert!(ternion(&["dump", "--store", "db", "--inferred"], 0).0.contains("Pioneer"));
     let proof =
         ternion(&["why", "--store", "db", "<http://example.org/Lisp> a <http://example.org/Pioneer>"], 0).0;
+    assert!(ternion(&["why", "--store", "db", "<x:a> a"], 1).1.contains("it ends too early"));
+    assert!(ternion(&["why", "--data", "db"], 2).1.contains("--store db"));
     assert!(proof.ends_with("# by pioneers from 1\n"), "{proof}");
     assert!(
         ternion(&["why", "--store", "db", "<x:a>", "<x:b>", "1"], 1)
@@ -81,7 +83,7 @@ fn validate_tells_what_is_wrong_and_exits_with_1() {
     std::fs::write(home.path().join("part.shex"), "<S> { a . }").unwrap();
     assert_eq!(validate(&["--shapes", &shapes], 0).0, "The data conforms.\n");
     assert!(validate(&["--shapes", &shapes, "--data", "x.ttl"], 1).0.contains("must have at least 1 value"));
-    for format in ["turtle", "ntriples", "rdfxml", "jsonld"] {
+    for format in ["turtle", "trig", "ntriples", "nquads", "rdfxml", "jsonld"] {
         std::fs::write(
             home.path().join("report"),
             validate(&["--shapes", &shapes, "--data", "x.ttl", "--format", format], 1).0,
@@ -93,6 +95,11 @@ fn validate_tells_what_is_wrong_and_exits_with_1() {
             "true\r\n"
         );
     }
+    let misspelt = "PREFIX sh: <http://www.w3.org/ns/shacl#> <x:s> sh:targetNode <x:n> ; sh:mincount 3 .";
+    std::fs::write(home.path().join("misspelt.ttl"), misspelt).unwrap();
+    assert!(validate(&["--shapes", "misspelt.ttl"], 0).1.contains("sh:mincount is ignored"));
+    assert_eq!(validate(&["--shapes", &shapes], 0).1, "");
+    assert!(validate(&["--shapes", &schema], 2).1.contains("--shex"));
     validate(&["--shex", &schema, "--map", "map"], 0);
     validate(&["--shex", "main.shex", "--map", "<http://example.org/Lisp>@START"], 0);
     assert!(

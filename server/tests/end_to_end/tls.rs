@@ -29,9 +29,11 @@ fn requests_of_any_size_pass_and_a_client_that_leaves_ends_its_query() {
         assert!(std::env::var_os("CI").is_none(), "openssl cannot make a certificate");
         return writeln!(std::io::stderr(), "skipped: TLS, since openssl cannot make a certificate").unwrap();
     }
-    for (key, words) in
-        [("other.pem", "cannot use other.pem"), ("cert.pem", "holds no"), ("none", "cannot read")]
-    {
+    for (key, words) in [
+        ("other.pem", "does not belong to the certificate"),
+        ("cert.pem", "holds no"),
+        ("none", "cannot read"),
+    ] {
         let arguments = ["serve", "--port", "0", "--tls-cert", "cert.pem", "--tls-key", key];
         assert!(run(directory.path(), &arguments, b"", 2).1.contains(words), "{key}");
     }

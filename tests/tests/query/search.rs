@@ -66,6 +66,8 @@ fn a_malformed_search_names_its_fault() {
         ("?s text:query '\"cat'", "quote is not closed"),
         ("?s text:query 'a OR NOT cat'", "character 6: NOT needs"),
         ("?s text:query '*at'", "can only end a word"),
+        ("?s text:query 'a cat^2'", "character 3: a weight"),
+        ("?s text:query 'cat NEAR dog'", "NEAR is not supported"),
         ("?s text:query 'cat~3'", "can only end a word"),
         ("?s text:query (rdfs:label 5)", "needs a string"),
         ("?s text:query ('cat' 'highlight:')", "not \"highlight:\""),

@@ -21,6 +21,18 @@ use crate::storage::Snapshot;
 
 const TARGETS: [&str; 4] = ["targetNode", "targetClass", "targetSubjectsOf", "targetObjectsOf"];
 
+/// The properties of SHACL and of its advanced features. Any other name in its namespace is likely to be misspelt.
+const PROPERTIES: &str = "alternativePath and annotationProperty annotationValue annotationVarName ask class closed \
+    condition conforms construct datatype deactivated declare defaultValue description detail disjoint entailment equals \
+    expression filterShape flags focusNode group hasValue ignoredProperties in intersection inversePath labelTemplate \
+    languageIn lessThan lessThanOrEquals maxCount maxExclusive maxInclusive maxLength message minCount minExclusive \
+    minInclusive minLength name namespace node nodeKind nodeValidator nodes not object oneOrMorePath optional or order \
+    parameter path pattern predicate prefix prefixes property propertyValidator qualifiedMaxCount qualifiedMinCount \
+    qualifiedValueShape qualifiedValueShapesDisjoint result resultAnnotation resultMessage resultPath resultSeverity \
+    returnType rule select severity shapesGraph shapesGraphWellFormed sourceConstraint sourceConstraintComponent \
+    sourceShape sparql subject suggestedShapesGraph target targetClass targetNode targetObjectsOf targetSubjectsOf union \
+    uniqueLang update validator value xone zeroOrMorePath zeroOrOnePath";
+
 /// Each with whether it allows IRIs, blank nodes and literals.
 const KINDS: [(&str, [bool; 3]); 6] = [
     ("IRI", [true, false, false]),
@@ -77,10 +89,10 @@ pub(super) fn read(snapshot: &Snapshot, budget: &Budget) -> Result<Model> {
         .map(|triple| triple.map(|key| graph.term(key)))
         .collect();
     let left_aside = [
-        (users("rule").count(), "the sh:rule of {} shapes is not applied: it is not part of validation"),
+        (users("rule").count(), "sh:rule is not applied, since it is not part of validation (uses: {})"),
         (
             users("target").count(),
-            "the sh:target of {} shapes is ignored: it is not part of SHACL Core or SHACL-SPARQL",
+            "sh:target is ignored, since it is not part of SHACL Core or SHACL-SPARQL (uses: {})",
         ),
         (
             graph.triples().child(1, graph.key(OWL, "imports")).len() as usize,
@@ -92,7 +104,20 @@ pub(super) fn read(snapshot: &Snapshot, budget: &Budget) -> Result<Model> {
         .into_iter()
         .filter(|(count, _)| *count > 0)
         .map(|(count, text)| text.replace("{}", &count.to_string()));
-    Ok(Model { shapes, triples, prefixes: graph.prefixes.clone(), warnings: warnings.collect() })
+    let unknown = graph.triples().edges(1).keys().filter_map(|predicate| {
+        let Term::NamedNode(predicate) = graph.term(predicate) else { return None };
+        let name = predicate
+            .as_str()
+            .strip_prefix(SH)
+            .filter(|name| !PROPERTIES.split(' ').any(|known| known == *name))?;
+        Some(format!("sh:{name} is ignored, since SHACL has no such property"))
+    });
+    Ok(Model {
+        shapes,
+        triples,
+        prefixes: graph.prefixes.clone(),
+        warnings: warnings.chain(unknown).collect(),
+    })
 }
 
 impl Reader<'_> {

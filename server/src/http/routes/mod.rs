@@ -39,6 +39,7 @@ const ALL: &str = "GET, HEAD, POST, PUT, DELETE, OPTIONS";
 
 const ROUTES: &[Route] = &[
     Route { path: "/sparql", methods: GET_OR_POST, is_public: false, handler: sparql::query_or_update },
+    Route { path: "/query", methods: GET_OR_POST, is_public: false, handler: sparql::query_or_update },
     Route { path: "/health", methods: GET, is_public: true, handler: status::health },
     Route { path: "/graphql", methods: GET_OR_POST, is_public: false, handler: graphql::answer },
     Route { path: "/update", methods: "POST, OPTIONS", is_public: false, handler: sparql::update },

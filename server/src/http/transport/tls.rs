@@ -29,7 +29,11 @@ impl Tls {
             ServerConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
                 .with_safe_default_protocol_versions()
                 .and_then(|builder| builder.with_no_client_auth().with_single_cert(certificates, secret))
-                .map_err(|error| format!("cannot use {} with {}: {error}", key.display(), chain.display()))?;
+                .map_err(|error| match error {
+                    rustls::Error::InconsistentKeys(_) => "the key does not belong to the certificate".into(),
+                    error => error.to_string(),
+                })
+                .map_err(|cause| format!("cannot use {} with {}: {cause}", key.display(), chain.display()))?;
         config.alpn_protocols = vec![b"http/1.1".into(), b"http/1.0".into()];
         Ok(Self(Arc::new(config)))
     }
