@@ -19,7 +19,7 @@ SCRIPT
 chmod +x "$no_c"
 
 for target; do
-  if [[ ! -d $(rustc --print sysroot)/lib/rustlib/$target ]] && ! cause=$(rustup target add "$target" 2>&1); then
+  if [[ ! -d $(rustc --print sysroot)/lib/rustlib/$target ]] && ! cause=$(RUST_BACKTRACE=0 rustup target add "$target" 2>&1); then
     echo "$target: SKIPPED, since its standard library cannot be installed: $cause"
     continue
   fi
