@@ -144,6 +144,11 @@ impl Walk<'_> {
                 let places = [None, Some(Place::Term(label.predicate.clone().into())), None];
                 self.reads.push(Read { places, role: Role::Negated, route: Vec::new(), is_mandatory: false });
             }
+            // Its matches are objects of any triple, and their scores depend on all strings.
+            Pattern::Search(_) => {
+                let places = [None, None, None];
+                self.reads.push(Read { places, role: Role::Negated, route: Vec::new(), is_mandatory: false });
+            }
             Pattern::Graph(_, inner) => self.pattern(inner, &context.apart(Role::Tested)),
             Pattern::Select(select) => self.select(select, context),
             Pattern::Group(group) => {

@@ -120,6 +120,7 @@ fn unsound_rules_are_refused_with_the_reason() {
             "line 2, column 1: a rule cannot use NOW, RAND",
         ),
         ("CONSTRUCT { ?x :p ?y } { GRAPH :g { ?x :q ?y } }", "cannot use GRAPH"),
+        ("CONSTRUCT { ?x :p ?y } { ?x :q ?y . ?y <bif:contains> 'a' }", "cannot use a text search"),
         ("CONSTRUCT { ?x :p ?y } { ?x :q ?y } LIMIT 1", "cannot use LIMIT"),
         ("SELECT * {}", "expected a rule"),
         ("ASK {}\n\nCONSTRUCT { ?x :p } {}", "line 3"),

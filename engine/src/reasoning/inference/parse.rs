@@ -76,6 +76,7 @@ fn check(query: &Query) -> Result<()> {
     query.select.walk(&mut |part| match part {
         Part::Pattern(Pattern::Graph(..)) => refuse("GRAPH: rules read the default graph"),
         Part::Pattern(Pattern::Service(_) | Pattern::Api(_) | Pattern::Label(_)) => refuse("SERVICE"),
+        Part::Pattern(Pattern::Search(_)) => refuse("a text search; CONTAINS or REGEX can test a string"),
         Part::Pattern(Pattern::Select(select)) if windowed(select) => refuse("LIMIT or OFFSET"),
         Part::Pattern(Pattern::Group(group))
             if group.aggregates.iter().any(|(_, aggregate)| {
