@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
+use ternion_hypertrie::prefetch;
 
 use super::slots::Slots;
 use crate::base::budget::Budget;
@@ -77,7 +78,12 @@ impl RowSet {
             return Err(Error::Limit("an operator cannot hold more than 4 billion distinct rows".into()));
         }
         if let [ids] = columns {
-            self.widen_direct(ids);
+            if self.packed.len() >= 512 {
+                self.widen_direct(ids, 32 * self.len);
+            }
+            if self.is_direct(&ids[..rows]) {
+                return Ok(self.insert_directly(&ids[..rows]));
+            }
         }
         let is_large = self.is_large();
         let number = |row: usize| {
@@ -109,14 +115,35 @@ impl RowSet {
         Ok((0..rows).map(number).collect())
     }
 
+    fn is_direct(&self, ids: &[Id]) -> bool {
+        !self.direct.is_empty() && ids.iter().fold(0, |most, id| id.0.max(most)) < self.direct.len() as u64
+    }
+
+    fn insert_directly(&mut self, ids: &[Id]) -> Vec<Row> {
+        let (direct, stored) = (&mut self.direct[..], &mut self.columns[0]);
+        // Every id is stored, and stays if it is new: that is too random for a branch.
+        stored.resize(self.len + ids.len(), Id::UNBOUND);
+        let number = |(row, id): (usize, &Id)| {
+            ids.get(row + 2 * AHEAD).inspect(|later| prefetch(&direct[later.0 as usize]));
+            let slot = &mut direct[id.0 as usize];
+            stored[self.len] = *id;
+            self.len += usize::from(*slot == 0);
+            *slot = std::hint::select_unpredictable(*slot == 0, self.len as Row, *slot);
+            *slot - 1
+        };
+        let numbers = ids.iter().enumerate().map(number).collect();
+        self.columns[0].truncate(self.len);
+        numbers
+    }
+
     fn is_large(&self) -> bool {
         4 * self.direct.len() + self.packed.bytes() + self.wide.bytes() > CACHED
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch(&self, columns: &[Cow<[Id]>], row: usize) {
         if let Some(slot) = columns.first().and_then(|ids| self.direct.get(ids[row].0 as usize)) {
-            ternion_hypertrie::prefetch(slot);
+            prefetch(slot);
         } else if let Some(key) = pack(columns, row) {
             self.packed.prefetch(hash_packed(&self.hasher, key));
         } else {
@@ -133,6 +160,9 @@ impl RowSet {
     ) -> Result<Vec<Row>> {
         let (mut numbers, mut memory) = (Vec::with_capacity(rows), budget.reservation());
         let before = self.bytes();
+        if let ([ids], PIECE..) = (columns, rows) {
+            self.widen_direct(&ids.as_ref()[..rows], (8 * rows).min(budget.room() / 64));
+        }
         for start in (0..rows).step_by(PIECE) {
             let piece = start..rows.min(start + PIECE);
             let columns: Vec<_> = columns.iter().map(|ids| ids.as_ref()[piece.clone()].into()).collect();
@@ -160,6 +190,11 @@ impl RowSet {
 
     /// The number of each row, or [`ABSENT`](Self::ABSENT).
     pub fn find(&self, columns: &[Cow<[Id]>], rows: usize) -> Vec<Row> {
+        if let [ids] = columns
+            && self.is_direct(&ids[..rows])
+        {
+            return ids[..rows].iter().map(|id| self.direct[id.0 as usize].wrapping_sub(1)).collect();
+        }
         let is_large = self.is_large();
         let number = |row: usize| {
             if is_large && row + AHEAD < rows {
@@ -179,14 +214,11 @@ impl RowSet {
         (0..rows).map(number).collect()
     }
 
-    /// Extends the direct table over these ids, if that takes at most 32 slots per row that is in.
-    fn widen_direct(&mut self, ids: &[Id]) {
-        if self.packed.len() < 512 {
-            return;
-        }
+    /// Extends the direct table over these ids, unless one is above `most`.
+    fn widen_direct(&mut self, ids: &[Id], most: usize) {
         let greatest =
             ids.iter().map(|id| id.0).filter(|&id| id < u64::from(INTEGERS)).max().unwrap_or(0) as usize;
-        if greatest < self.direct.len() || greatest > 32 * self.len {
+        if greatest < self.direct.len() || greatest > most {
             return;
         }
         let direct = &mut self.direct;
@@ -253,8 +285,11 @@ mod tests {
         for (width, span) in [(0, 1), (1, 50), (1, 9000), (1, 1 << 20), (2, 70), (3, 20)] {
             let (mut set, mut model) = (RowSet::new(width), HashMap::new());
             for round in 1..=30 {
-                let mut id =
-                    || Id(random.u64(..span * round / 30 + 1) << (32 * u32::from(random.u8(..9) == 0)));
+                // Every other round has only ids that the direct table can take.
+                let mut id = || {
+                    let is_far = round % 2 == 0 && random.u8(..9) == 0;
+                    Id(random.u64(..span * round / 30 + 1) << (32 * u32::from(is_far)))
+                };
                 let columns: Vec<Cow<[Id]>> = (0..width).map(|_| (0..300).map(|_| id()).collect()).collect();
                 let rows = || (0..300).map(|row| columns.iter().map(|ids| ids[row]).collect::<Vec<_>>());
                 let known: Vec<Row> = rows().map(|row| *model.get(&row).unwrap_or(&RowSet::ABSENT)).collect();

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use ternion_hypertrie::{Key, Node};
+use ternion_hypertrie::{Edges, Key, Node};
 
 use super::triples::Triples;
 use crate::base::budget::Budget;
@@ -27,6 +27,7 @@ pub(super) struct Cliques<'a> {
     same_as: Option<Key>,
     /// The pairs of `owl:sameAs` in a graph that is closed.
     pairs: Node<'a>,
+    subjects: Edges<'a>,
     /// The cliques that have been read from those, or have grown since.
     known: HashMap<Key, Clique>,
 }
@@ -58,11 +59,8 @@ pub(super) fn mentions(graph: Node<'_>, key: Key) -> impl Iterator<Item = Triple
 
 impl<'a> Cliques<'a> {
     pub fn new(same_as: Option<Key>, graph: Node<'a>) -> Self {
-        Self {
-            same_as,
-            pairs: same_as.map_or(nothing(), |same_as| graph.child(1, same_as)),
-            known: HashMap::new(),
-        }
+        let pairs = same_as.map_or(nothing(), |same_as| graph.child(1, same_as));
+        Self { same_as, pairs, subjects: pairs.edges(0), known: HashMap::new() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -79,9 +77,10 @@ impl<'a> Cliques<'a> {
     }
 
     /// `None` for a term that is the same as no other.
+    #[inline]
     pub fn of(&mut self, key: Key, dictionary: &Dictionary) -> Option<&Clique> {
         if !self.known.contains_key(&key) {
-            let (same_as, others) = (self.same_as?, self.pairs.space().node(self.pairs.edges(0).get(key)?));
+            let (same_as, others) = (self.same_as?, self.pairs.space().node(self.subjects.get(key)?));
             let members =
                 others.edges(0).keys().filter(|&other| self.is_link([key, same_as, other], dictionary));
             let members = Some(Vec::from_iter(members)).filter(|members| members.len() > 1)?;
