@@ -96,7 +96,11 @@ impl Log {
         if offset > self.padded {
             let step = offset.clamp(PADDING.0, PADDING.1);
             // The frame may fit on a disk that has no room for the padding.
-            let _ = self.file.write_at(offset, &vec![0; step as usize]);
+            // Small writes leave small pages in the cache, and a sync goes through the whole of a page.
+            let zeros = [0; PADDING.0 as usize];
+            let _ = (0..step).step_by(zeros.len()).try_for_each(|at| {
+                self.file.write_at(offset + at, &zeros[..PADDING.0.min(step - at) as usize])
+            });
             self.padded = offset + step;
         }
         self.file.sync()?;
