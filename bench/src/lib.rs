@@ -35,6 +35,8 @@ pub fn open(data: &Path) -> Result<Store> {
 }
 
 fn read(path: &Path) -> Result<String> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes = std::fs::read(path).with_context(|| {
+        format!("cannot read {} (docs/benchmarks.md says where public data comes from)", path.display())
+    })?;
     ternion::decode_text(&bytes).with_context(|| format!("cannot read {}", path.display()))
 }

@@ -135,11 +135,13 @@ impl Load {
         })?;
         let (after, seconds) = (store.snapshot().len(), began.elapsed().as_secs_f64());
         let [read, new, total] = [statements, after - before, after].map(HumanCount);
+        let (ending, were) =
+            (if statements == 1 { "" } else { "s" }, if new.0 == 1 { "was" } else { "were" });
         tell(format_args!(
-            "Read {read} triples in {seconds:.2} s; {new} were new, and the store has {total}."
+            "Read {read} triple{ending} in {seconds:.2} s; {new} {were} new, and the store has {total}."
         ));
         if !inference.is_empty() {
-            tell(format_args!("By {inference}, {} more follow.", HumanCount(store.info()?.inferred_triples)));
+            tell(format_args!("Inferred by {inference}: {}.", HumanCount(store.info()?.inferred_triples)));
         }
         if self.text_index { super::admin::index_text(&store, &self.building) } else { Ok(()) }
     }
