@@ -45,6 +45,7 @@ def load(
     *,
     lenient: bool = False,
     skip_invalid: bool = False,
+    direct: bool | None = None,
     scratch: FilePath | None = None,
 ) -> Graph:
     """Parses N-Triples or N-Quads on the executors, writes them to `target` as Parquet, and opens that.
@@ -52,15 +53,20 @@ def load(
     A source is a file, a directory or a pattern. Files may end in `.gz`, `.bz2`, `.zst` or `.xz`. `lenient` and
     `skip_invalid` are those of `ternion load`. A target that holds a graph is refused, and what a failed load has
     left there is replaced.
+
+    With `direct`, tasks write and read files with PyArrow, which is several times faster than Spark but does not
+    know Hadoop's settings. So it is the default only for a mounted file system.
     """
     sources = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
-    _load.load(spark, [_layout.location(one) for one in sources], _layout.location(target), lenient, skip_invalid)
-    return Graph(spark, target, scratch)
+    _load.load(spark, list(map(_layout.location, sources)), _layout.location(target), lenient, skip_invalid, direct)
+    return Graph(spark, target, scratch, direct)
 
 
-def open(spark: SparkSession, target: FilePath, *, scratch: FilePath | None = None) -> Graph:
+def open(
+    spark: SparkSession, target: FilePath, *, direct: bool | None = None, scratch: FilePath | None = None
+) -> Graph:
     """Opens what `load` or `export` wrote. Closures keep their rounds in `scratch`, or else inside the target."""
-    return Graph(spark, target, scratch)
+    return Graph(spark, target, scratch, direct)
 
 
 def value(term: Column | str) -> Column:
@@ -94,11 +100,13 @@ class _Pieces(io.RawIOBase):
 class Graph:
     """A dataset in Parquet files, which never changes."""
 
-    def __init__(self, spark: SparkSession, target: FilePath, scratch: FilePath | None = None) -> None:
+    def __init__(
+        self, spark: SparkSession, target: FilePath, scratch: FilePath | None = None, direct: bool | None = None
+    ) -> None:
         self.spark, self.target = spark, _layout.location(target)
-        self.statistics = _layout.read_statistics(spark, self.target)
+        self._files = _layout.Files(spark, self.target, direct)
+        self.statistics = self._files.statistics
         """By predicate."""
-        self._triples = _layout.read_triples(spark, self.target)
         self._scratch = f"{_layout.location(scratch or f'{self.target}/_scratch')}/{secrets.token_hex(8)}"
         self._saved = 0
 
@@ -111,7 +119,7 @@ class Graph:
     @property
     def quads(self) -> DataFrame:
         """The columns `s`, `p`, `o` and `g`, which is null in the default graph."""
-        return self._triples.drop("part")
+        return self._files.triples.drop("part")
 
     def _new_scratch(self) -> str:
         if not self._saved:
@@ -126,13 +134,14 @@ class Graph:
         if options.order not in ORDERS or options.order == "shex" and options.shex is None:
             raise ternion.InvalidError(f"the order is one of {', '.join(ORDERS)}, and shex needs a schema in shex=")
         source = _tasks.Source(text, base, ternion.Literal(dt.datetime.now(dt.timezone.utc)).value)
-        return Context(self.spark, self._triples, self.statistics, self._new_scratch, source, options)
+        return Context(self.spark, self._files, self._new_scratch, source, options)
 
     def query(self, text: str, *, base: str | None = None, **options: Any) -> DataFrame:
         """The answer to a SPARQL query, with a column for each variable and null for unbound.
 
         A graph has the columns `subject`, `predicate` and `object`, and ASK one row with a `boolean`. The frame is
-        lazy, except that a large closure is computed now. `options` are the fields of `Options`.
+        lazy, except that a large closure is computed now, as are few rows that are to be joined with many.
+        `options` are the fields of `Options`.
         """
         return Compiler(self._context(text, base, options)).answer()
 

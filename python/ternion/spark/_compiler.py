@@ -13,7 +13,7 @@ from ternion.errors import LimitError
 from ternion.spark import _groups
 from ternion.spark._context import Context, Node, Scope
 from ternion.spark._expressions import FALSE, TRUE, Expressions, is_iri, sort_key
-from ternion.spark._joins import join_all
+from ternion.spark._joins import in_one_task, join_all
 from ternion.spark._paths import Paths
 from ternion.spark._relation import Relation, any_of, join, left_join, name, semi_join, stacked, theirs, union
 
@@ -206,6 +206,13 @@ class Compiler:
         offset, limit, kept = node["offset"], node["limit"], scope.keys.union(node["projection"])
         if offset + (limit or 0) > _MOST_ROWS:
             raise LimitError(f"on Spark, LIMIT and OFFSET together are at most {_MOST_ROWS}")
+        operands = _operands(node["pattern"])
+        is_whole = not (scope.unit or node["order"] or offset) and limit is None
+        if is_whole and node["distinct"] and all(operand["op"] == "triple" for operand in operands):
+            # Ternion's join need not make the rows that would only be merged.
+            if any(place in kept for operand in operands for place in operand["places"]):
+                if rows := in_one_task(self._context, scope, operands, kept):
+                    return rows
         # A subquery sees the outer values only of the variables that it selects.
         outer = {var: copy for var, copy in scope.outer.items() if var in kept}
         inner = replace(scope, unit=scope.unit and scope.unit.keeping(kept), outer=outer)

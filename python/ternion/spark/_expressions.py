@@ -17,8 +17,8 @@ from pyspark.sql.types import BinaryType, BooleanType, DataType, StringType
 from ternion._values import XSD
 from ternion.spark import _tasks
 from ternion.spark._context import Context, Node
-from ternion.spark._layout import INTEGER_END, KINDS
 from ternion.spark._relation import Relation, all_of, any_of, unbound
+from ternion.spark._statistics import INTEGER_END, KINDS
 
 TRUE, FALSE = (f'"{value}"^^<{XSD}boolean>' for value in ("true", "false"))
 _TYPES: dict[str, DataType] = {"string": StringType(), "boolean": BooleanType(), "binary": BinaryType()}

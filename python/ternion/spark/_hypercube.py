@@ -19,6 +19,8 @@ from ternion.spark._context import Context
 from ternion.spark._relation import Relation, merged, name, stacked, unbound
 
 _LEAST_CELLS, _MOST_CELLS = 4, 1 << 16
+# Each copy of a row is shuffled, passed to Python and indexed.
+_START_COST, _ROW_COST = 1_000_000, 4
 
 
 def cyclic_core(relations: Sequence[Relation]) -> list[int]:
@@ -47,6 +49,17 @@ def shares(relations: Sequence[Relation], task_rows: int) -> dict[int, int]:
     return best
 
 
+def _grid(context: Context, relations: Sequence[Relation]) -> dict[int, int]:
+    return shares(relations, context.options.task_rows or 1 << 62)
+
+
+def cost(context: Context, relations: Sequence[Relation]) -> float:
+    """The rows that a pairwise join could make and pass on in the same time."""
+    grid = _grid(context, relations)
+    sent = sum(one.rows * math.prod(share for var, share in grid.items() if var not in one.vars) for one in relations)
+    return _START_COST + _ROW_COST * sent
+
+
 def task_rows(number: int, columns: Sequence[Column]) -> list[Column]:
     """A relation of one to three columns, as a task takes it."""
     a, b, c = [*columns, columns[0]][:2] + [columns[2] if len(columns) == 3 else unbound()]
@@ -54,14 +67,24 @@ def task_rows(number: int, columns: Sequence[Column]) -> list[Column]:
 
 
 def solved(rows: DataFrame, columns: Sequence[str], pattern: str) -> DataFrame:
-    """Has each task solve a pattern over its rows. The pattern is made of numbers, and nothing from a query's text."""
-    text = f"SELECT {' '.join(f'?{column}' for column in columns)} {{ {pattern} }}"
-    return rows.mapInArrow(functools.partial(_tasks.solve, text), ", ".join(f"{column} string" for column in columns))
+    """Has each task solve a pattern over its rows."""
+    return rows.mapInArrow(functools.partial(_tasks.solve, _tasks.select(columns, pattern)), _tasks.strings(columns))
+
+
+def pattern_of(relations: Sequence[Relation]) -> str:
+    """The join of relations that a task has under the numbers of their places."""
+    patterns = []
+    for number, own in enumerate(sorted(relation.vars) for relation in relations):
+        a, b, *_ = places = [f"?{name(var)}" for var in own] * (2 if len(own) == 1 else 1)
+        patterns.append(
+            f"GRAPH <urn:{number}> {{ {' '.join(places)} }}" if len(own) == 3 else f"{a} <urn:{number}> {b} ."
+        )
+    return " ".join(patterns)
 
 
 def join(context: Context, relations: Sequence[Relation]) -> Relation:
     """Each relation is a set, of at most three variables that are always bound."""
-    grid, sent, patterns = shares(relations, context.options.task_rows or 1 << 62), [], []
+    grid, sent = _grid(context, relations), []
     strides = dict(zip(grid, itertools.accumulate(grid.values(), int.__mul__, initial=1), strict=False))
     for number, relation in enumerate(relations):
         own = sorted(relation.vars)
@@ -70,15 +93,11 @@ def join(context: Context, relations: Sequence[Relation]) -> Relation:
         offsets = F.explode(F.lit([sum(steps) for steps in itertools.product(*lines)]))
         rows = task_rows(number, [relation[var] for var in own])
         sent.append(relation.frame.select(*rows, corner.alias("corner"), offsets.alias("offset")))
-        a, b, *_ = places = [f"?{name(var)}" for var in own] * (2 if len(own) == 1 else 1)
-        patterns.append(
-            f"GRAPH <urn:{number}> {{ {' '.join(places)} }}" if len(own) == 3 else f"{a} <urn:{number}> {b} ."
-        )
     cells = math.prod(grid.values())
     spread = (
         stacked(sent).repartitionById(cells, (F.col("corner") + F.col("offset")).cast("int")).drop("corner", "offset")
     )
     described = ", ".join(f"{context.show([var])} {share}" for var, share in grid.items())
     context.notes.append(f"HyperCube of {len(relations)} patterns in {cells} cells, with the shares {described}")
-    frame = solved(spread, [name(var) for var in grid], " ".join(patterns))
+    frame = solved(spread, [name(var) for var in grid], pattern_of(relations))
     return merged(frame, relations, min(relation.rows for relation in relations))

@@ -2,49 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import os
 import re
-from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.fs
 import pyarrow.parquet as pq
 from pyspark.errors import AnalysisException
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 import ternion
 from ternion._files import FilePath
 from ternion._reading import Readable
-from ternion._values import XSD
+from ternion.spark._statistics import STATISTICS, Predicate, Tally, table_of
 
 VERSION = 1
 TRIPLES = "s string, p string, o string, g string, part string"
 MANIFEST = "layout string, version long, complete boolean"
-STATISTICS = "p string, triples long, named long, subjects long, objects long, subject_kind string, object_kind string"
-
-INTEGER_END = f'"^^<{XSD}integer>'
-SMALL_INTEGER = rf'^"(0|-?[1-9][0-9]{{0,17}})"\^\^<{re.escape(XSD)}integer>$'
-# What all terms of a column can be, the narrowest first. Where that is known, Spark's own operators can do more.
-KINDS = {"iri": r"^<[^<\\][^\\]*$", "integer": SMALL_INTEGER, "literal": '^"'}
+_FILE = pa.schema([(n, pa.dictionary(pa.int8(), pa.string()) if n == "p" else pa.large_string()) for n in "spog"])
 _FILE_ROWS = 1 << 22
-
-
-@dataclass(frozen=True)
-class Predicate:
-    """One row of the statistics. The counts of distinct terms may be estimates."""
-
-    p: str
-    triples: int
-    named: int
-    subjects: int
-    objects: int
-    subject_kind: str
-    object_kind: str
 
 
 def part_of(predicate: str) -> str:
@@ -94,9 +74,48 @@ def write_manifest(spark: SparkSession, target: str, complete: bool, mode: str) 
     )
 
 
+def direct_url(spark: SparkSession, target: str, direct: bool | None) -> str | None:
+    """Where PyArrow finds a target that has a manifest, if tasks are to use it there.
+
+    A bare path is on Spark's default file system, which may be any.
+    """
+    url = spark.read.schema(MANIFEST).json(literally(f"{target}/manifest")).inputFiles()[0].rsplit("/", 2)[0]
+    return url if (url.startswith("file:") if direct is None else direct) else None
+
+
 def read_triples(spark: SparkSession, target: str) -> DataFrame:
     """All quads. A filter on `part` reads one directory."""
     return spark.read.schema(TRIPLES).parquet(literally(f"{target}/triples"))
+
+
+def read_default_graph(url: str, predicate: str, columns: str) -> Any:
+    """Some columns of one predicate's triples, as a table in this process."""
+    files, root = file_system(url)
+    found, tables = files.get_file_info(pyarrow.fs.FileSelector(f"{root}/triples/part={part_of(predicate)}")), []
+    for path in (one.path for one in found if one.extension == "parquet"):
+        with pq.ParquetFile(path, filesystem=files) as file:
+            table = file.read([*columns, "g"], use_threads=False)
+        table = table if table["g"].null_count == len(table) else table.filter(table["g"].is_null())
+        tables.append(table.select(list(columns)))
+    return pa.concat_tables(tables)
+
+
+class Files:
+    """A whole graph, as Spark and its tasks reach it."""
+
+    def __init__(self, spark: SparkSession, target: str, direct: bool | None) -> None:
+        self._spark, self._target, self._direct = spark, target, direct
+        self.statistics, self.triples = read_statistics(spark, target), read_triples(spark, target)
+
+    @functools.cached_property
+    def url(self) -> str | None:
+        """Unless tasks cannot read the files themselves."""
+        return direct_url(self._spark, self._target, self._direct)
+
+    @functools.cached_property
+    def one_row(self) -> DataFrame:
+        """It starts one task. Spark takes it to be as large as the graph, and so will not broadcast its output."""
+        return self._spark.range(1, numPartitions=1).union(self.triples.where("part = ''").selectExpr("length(s)"))
 
 
 def read_statistics(spark: SparkSession, target: str) -> dict[str, Predicate]:
@@ -112,20 +131,15 @@ def read_statistics(spark: SparkSession, target: str) -> dict[str, Predicate]:
     return {row.p: Predicate(*row) for row in rows}
 
 
-def _kind(term: Column) -> Column:
-    """As by the patterns of `KINDS`, of which most terms need none."""
-    iri = term.startswith("<") & ~term.startswith("<<") & ~term.contains("\\")
-    tests = [iri, term.endswith(INTEGER_END) & term.rlike(SMALL_INTEGER), term.startswith('"')]
-    return F.coalesce(
-        *(F.when(F.bool_and(test), kind) for kind, test in zip(KINDS, tests, strict=True)), F.lit("mixed")
-    )
+def writer(files: Any, path: str) -> Any:
+    """For a file of quads."""
+    return pq.ParquetWriter(path, _FILE, filesystem=files, store_schema=False, write_page_index=True)
 
 
-def statistics_of(triples: DataFrame) -> DataFrame:
-    """A row for each predicate."""
-    counts = [F.count("*"), F.count("g"), F.approx_count_distinct("s", 0.1), F.approx_count_distinct("o", 0.1)]
-    measured = triples.groupBy("p").agg(*counts, _kind(F.col("s")), _kind(F.col("o")))
-    return measured.toDF(*(field.name for field in fields(Predicate)))
+def write(file: Any, predicate: str, rows: Any) -> None:
+    """Appends a batch with the columns `s`, `o` and `g`."""
+    predicates = pa.DictionaryArray.from_arrays(pa.repeat(pa.scalar(0, pa.int8()), len(rows)), [predicate])
+    file.write_batch(pa.record_batch([rows["s"], predicates, rows["o"], rows["g"]], list("spog")).cast(_FILE))
 
 
 def export(store: Readable, target: FilePath, *, infer: bool = False) -> None:
@@ -138,34 +152,23 @@ def export(store: Readable, target: FilePath, *, infer: bool = False) -> None:
         raise ternion.StoreError(f"{target} is not empty")
     for name in ("triples", "statistics", "manifest"):
         files.create_dir(f"{root}/{name}")
-    where, statistics = "{ { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }", []
-    counts = "(COUNT(*) AS ?all) (COUNT(?g) AS ?named) (COUNT(DISTINCT ?s) AS ?from) (COUNT(DISTINCT ?o) AS ?to)"
+    where, tallies = "{ { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }", {}
     for (predicate,) in snapshot.query(f"SELECT DISTINCT ?p {where}", infer=infer):
-        rows = snapshot.query(f"SELECT ?s ?p ?o ?g {where}", {"p": predicate}, infer=infer)
-        kinds = _write_part(files, f"{root}/triples/part={part_of(str(predicate))}", rows)
-        [sizes] = snapshot.query(f"SELECT {counts} {where}", {"p": predicate}, infer=infer).to_python()
-        statistics.append(asdict(Predicate(str(predicate), *sizes.values(), *kinds)))
-    schema = pa.schema(
-        [(field.name, pa.int64() if field.type == "int" else pa.string()) for field in fields(Predicate)]
-    )
-    pq.write_table(pa.Table.from_pylist(statistics, schema), f"{root}/statistics/part-0.parquet", filesystem=files)
+        rows = snapshot.query(f"SELECT ?s ?o ?g {where}", {"p": predicate}, infer=infer)
+        tallies[str(predicate)] = _write_part(files, root, str(predicate), rows)
+    pq.write_table(table_of(tallies), f"{root}/statistics/part-0.parquet", filesystem=files)
     with files.open_output_stream(f"{root}/manifest/part-0.json") as file:
         file.write(json.dumps(_manifest(True)).encode() + b"\n")
 
 
-def _write_part(files: Any, directory: str, rows: ternion.Results) -> list[str]:
-    """Returns the kinds of the subjects and of the objects."""
-    files.create_dir(directory)
-    schema, kinds = pa.schema([(name, pa.string()) for name in "spog"]), {name: list(KINDS) for name in "so"}
-    batches, written = iter(pa.RecordBatchReader.from_stream(rows._table.stream(True))), 0
+def _write_part(files: Any, root: str, predicate: str, rows: ternion.Results) -> Tally:
+    files.create_dir(directory := f"{root}/triples/part={part_of(predicate)}")
+    batches, written, tally = iter(pa.RecordBatchReader.from_stream(rows._table.stream(True))), 0, Tally()
     while written < len(rows):
-        with pq.ParquetWriter(f"{directory}/part-{written}.parquet", schema, filesystem=files) as writer:
+        with writer(files, f"{directory}/part-{written}.parquet") as file:
             end = written + _FILE_ROWS
             while written < end and (batch := next(batches, None)) is not None:
-                writer.write_batch(batch.cast(schema))
+                write(file, predicate, batch := batch.cast(pa.schema([(name, pa.large_string()) for name in "sog"])))
+                tally.add(batch)
                 written += len(batch)
-                for name, left in kinds.items():
-                    left[:] = [
-                        kind for kind in left if pc.all(pc.match_substring_regex(batch[name], KINDS[kind])).as_py()
-                    ]
-    return [[*left, "mixed"][0] for left in kinds.values()]
+    return tally

@@ -6,6 +6,7 @@ nothing and an unbound variable with everything, so each relation knows which of
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,11 @@ from functools import reduce
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+
+# What a driver and an executor of 1 GB can hold of each of several relations.
+_BROADCAST_BYTES = 32 << 20
+# From so many rows on, sorting them takes longer than starting to.
+_SORTED_ROWS = 100_000
 
 
 def name(var: int) -> str:
@@ -56,6 +62,12 @@ class Relation:
     """Which of the layout's kinds all values of a variable have."""
     stable: bool = True
     """Whether it has the same rows each time that it is computed."""
+    skews: Mapping[int, float] = field(default_factory=dict)
+    """How many times more pairs of rows agree on a variable than if its values were spread evenly."""
+    most: float = math.inf
+    """A bound on the rows, which does not rest on how values are spread."""
+    widths: Mapping[int, float] = field(default_factory=dict)
+    """The mean bytes of a variable's values."""
 
     def __getitem__(self, var: int) -> Column:
         return F.col(name(var)) if var in self.vars else unbound()
@@ -63,6 +75,14 @@ class Relation:
     def values(self, var: int) -> float:
         """About how many distinct values a variable has."""
         return max(min(self.distinct.get(var, self.rows), self.rows), 1)
+
+    def row_bytes(self) -> float:
+        """About what a row takes in Spark."""
+        return 32 + sum(16 + self.widths.get(var, 100) for var in self.vars)
+
+    def sendable(self) -> int:
+        """How many such rows can always be sent to every executor."""
+        return int(_BROADCAST_BYTES / self.row_bytes())
 
     def where(self, condition: Column) -> Relation:
         """The rows for which it is true."""
@@ -104,14 +124,23 @@ def _paired(left: Relation, right: Relation, how: str, more: Iterable[Column] = 
     renamed = right.frame.withColumnsRenamed({name(var): f"r{var}" for var in shared}) if shared else right.frame
     equal = {var: left[var] == theirs(var) for var in shared}
     tests = [test if var in certain else F.coalesce(test, F.lit(True)) for var, test in equal.items()]
-    return left.frame.join(renamed, all_of([*tests, *more]), how)
+    ours, keys = left.frame, [var for var in shared if var in certain]
+    # Spark takes each predicate to be as large as the graph, and so would shuffle both sides before it knew better.
+    if how == "inner" and left.most <= min(left.sendable(), right.most):
+        ours = ours.hint("broadcast")
+    elif right.most <= right.sendable():
+        renamed = renamed.hint("broadcast")
+    elif keys and max(left.rows, right.rows) > _SORTED_ROWS:
+        # Spark sorts by the first 8 bytes of the first key, which are the same in most IRIs.
+        tests.insert(0, F.xxhash64(*map(name, keys)) == F.xxhash64(*map(theirs, keys)))
+    return ours.join(renamed, all_of([*tests, *more]), how)
 
 
 def size_of_join(left: Relation, right: Relation) -> float:
-    """As if values were spread evenly."""
-    return (
-        left.rows * right.rows / max((max(left.values(v), right.values(v)) for v in left.vars & right.vars), default=1)
-    )
+    """As if variables were independent, and a value that is frequent on one side were frequent on the other."""
+    shared = left.vars & right.vars
+    skew = max((min(left.skews.get(var, 1), right.skews.get(var, 1)) for var in shared), default=1)
+    return left.rows * right.rows * skew / math.prod(max(left.values(var), right.values(var)) for var in shared)
 
 
 def _common_kinds(relations: Sequence[Relation]) -> dict[int, str]:
@@ -131,7 +160,10 @@ def merged(frame: DataFrame, relations: Sequence[Relation], rows: float) -> Rela
         var: kind for one in relations for var, kind in one.kinds.items() if var in one.certain
     }
     certain = frozenset().union(*(one.certain for one in relations))
-    return Relation(frame, variables, certain, max(rows, 1), distinct, kinds, all(one.stable for one in relations))
+    skews = {var: min(distinct[var], max(one.skews.get(var, 1) for one in relations)) for var in variables}
+    stable = all(one.stable for one in relations)
+    widths = {var: width for one in relations for var, width in one.widths.items()}
+    return Relation(frame, variables, certain, max(rows, 1), distinct, kinds, stable, skews, widths=widths)
 
 
 def _columns(left: Relation, right: Relation) -> list[Column]:
@@ -199,4 +231,8 @@ def union(branches: Sequence[Relation]) -> Relation:
     variables = frozenset().union(*(one.vars for one in branches))
     frame = stacked([one.frame.select(*(one[var].alias(name(var)) for var in sorted(variables))) for one in branches])
     certain, rows = variables.intersection(*(one.certain for one in branches)), sum(one.rows for one in branches)
-    return Relation(frame, variables, certain, rows, {}, _common_kinds(branches), all(one.stable for one in branches))
+    widths = {
+        var: max(one.widths[var] for one in branches if var in one.widths) for two in branches for var in two.widths
+    }
+    stable = all(one.stable for one in branches)
+    return Relation(frame, variables, certain, rows, {}, _common_kinds(branches), stable, widths=widths)

@@ -69,6 +69,16 @@ def aggregate(source: Source, id: int, members: Any, counts: Any = None) -> Any:
     return _column(plan_of(source).aggregate(id, _batch(pc.list_flatten(members)), sizes, divisors), pa.string())
 
 
+def select(columns: Iterable[str], pattern: str, distinct: bool = False) -> str:
+    """A query for `solve`. The pattern is made of numbers, and nothing from a query's text."""
+    return f"SELECT {'DISTINCT ' * distinct}{' '.join(f'?{column}' for column in columns)} {{ {pattern} }}"
+
+
+def strings(columns: Iterable[str]) -> str:
+    """The schema of what `solve` gives."""
+    return ", ".join(f"{column} string" for column in columns)
+
+
 def solve(text: str, batches: Iterable[Any]) -> Iterator[Any]:
     """The solutions of a query over the numbered relations that this task was sent."""
     batches = iter(batches)

@@ -12,7 +12,7 @@ import pytest
 import ternion
 import ternion.spark
 from agreement import canonical, check
-from ternion.spark import _layout
+from ternion.spark import _layout, _relation
 
 LINES = """<urn:a> <urn:p> _:x .
 _:x <urn:p> "caf\\u00E9 \\"'; --"@EN .\r
@@ -32,30 +32,29 @@ def ring():
     return store
 
 
-def test_a_load_gives_the_local_store_in_files_that_others_can_read(spark, tmp_path):
+@pytest.mark.parametrize("direct", [None, False])
+def test_a_load_gives_the_local_store_in_files_that_others_can_read(spark, tmp_path, direct):
     packers = {"nq": bytes, "gz": gzip.compress, "bz2": bz2.compress, "xz": lzma.compress}
     (source := tmp_path / "in put").mkdir()
     for name, pack in (packers | {"zst": lambda data: pa.compress(data, "zstd", asbytes=True)}).items():
         (source / f"data.{name}").write_bytes(pack(LINES.encode()))
-    store, graph = ternion.Store(), ternion.spark.load(spark, source, tmp_path / "graph")
+    store, graph = ternion.Store(), ternion.spark.load(spark, source, tmp_path / "gra ph", direct=direct)
     store.load(list(source.iterdir()))
     quads = sorted(canonical([term and str(term) for term in quad] for quad in store), key=str)
     read = duckdb.execute(
-        "SELECT s, p, o, g FROM read_parquet(?)", [f"{tmp_path}/graph/triples/*/*.parquet"]
+        "SELECT s, p, o, g FROM read_parquet(?)", [f"{tmp_path}/gra ph/triples/*/*.parquet"]
     ).fetchall()
     assert sorted(canonical(read), key=str) == quads and len(graph) == len(store) == 12
     ternion.spark.export(store, tmp_path / "exported")
     exact = _layout.read_statistics(spark, str(tmp_path / "exported"))
-    assert exact.keys() == graph.statistics.keys()
     for predicate, counted in graph.statistics.items():
-        # A load only estimates the distinct terms, and the labels of blank nodes are random.
-        known = exact[predicate]
-        assert dataclasses.replace(counted, subjects=known.subjects, objects=known.objects) == known
-        assert 0.3 < counted.subjects / known.subjects < 2 and 0.3 < counted.objects / known.objects < 2
-    frame = graph.query("""SELECT DISTINCT ?o { [] <urn:p> ?o FILTER(?o = "café \\"'; --"@en) }""")
+        # The labels of blank nodes are random, and so are the errors of the pairs.
+        assert dataclasses.astuple(counted)[:7] == dataclasses.astuple(exact.pop(predicate))[:7]
+    assert not exact
+    frame = graph.query("""SELECT DISTINCT ?o { <urn:a> <urn:p> [ <urn:p> ?o ] FILTER(?o = "café \\"'; --"@en) }""")
     assert frame.select(ternion.spark.value("o")).collect() == [("café \"'; --",)]
     with pytest.raises(ternion.StoreError, match="already"):
-        ternion.spark.load(spark, source, tmp_path / "graph")
+        ternion.spark.load(spark, source, tmp_path / "gra ph")
 
 
 def test_a_failed_load_leaves_no_graph(spark, tmp_path):
@@ -72,18 +71,53 @@ def test_a_failed_load_leaves_no_graph(spark, tmp_path):
 def test_plans_and_refusals(exported, ring):
     graph, query = exported(ring), "PREFIX : <urn:> SELECT * { ?a :p ?b . ?c :p ?d . ?b :r ?c }"
     schema = "PREFIX : <urn:> :A { :p @:B } :B { :r . }"
-    assert "HyperCube of 3 patterns in 4 cells" in graph.explain(f"PREFIX : <urn:> {TRIANGLES}")
+    assert "HyperCube of 3 patterns in 4 cells" in graph.explain(f"PREFIX : <urn:> {TRIANGLES}", hypercube=True)
+    assert "join of 3 patterns over 48 triples, in one task" in graph.explain(f"PREFIX : <urn:> {TRIANGLES}")
     for options, expected in [
         ({"order": "written"}, "acb"),
         ({"order": "connected"}, "abc"),
         ({}, "bac"),
-        ({"shex": schema}, "bac"),
+        ({"shex": schema}, "bca"),
     ]:
         plan = graph.explain(query, **options)
         assert "".join(line[3] for line in plan.splitlines()[1:4]) == expected and "Physical Plan" in plan
     for text, name in [("ASK { SERVICE <urn:s> {} }", "SERVICE"), ("ASK { ?s ?p ?o LATERAL { ?o ?q ?r } }", "LATERAL")]:
         with pytest.raises(ternion.InvalidError, match=f"{name}.* is not supported on Spark"):
             graph.query(text)
+
+
+@pytest.fixture
+def only_our_broadcasts(spark):
+    spark.conf.set("spark.sql.autoBroadcastJoinThreshold", -1)
+    yield
+    spark.conf.unset("spark.sql.autoBroadcastJoinThreshold")
+
+
+def test_joins_follow_the_sizes_and_the_skew(exported, monkeypatch, only_our_broadcasts):
+    store, nodes = ternion.Store(), range(1, 2000)
+    store.load(text=" ".join(f"<urn:0> <urn:hub> <urn:{n}> . <urn:{n}> <urn:hub> <urn:0> ." for n in nodes))
+    store.load(text=" ".join(f"<urn:{n}> <urn:even> <urn:{2 * n % 7}{n // 7}>, <urn:{n + 1}> ." for n in nodes))
+    graph, triangles = exported(store), "SELECT * {{ ?a <urn:{0}> ?b . ?b <urn:{0}> ?c . ?c <urn:{0}> ?a }}"
+    assert "HyperCube" in graph.explain(triangles.format("hub"))
+    assert "HyperCube" not in graph.explain(triangles.format("even"), task_rows=10_000)
+    # Only a few rows can be broadcast now. The statistics promise two for each of these, and one has far more.
+    monkeypatch.setattr(_relation, "_BROADCAST_BYTES", 5000)
+    monkeypatch.setattr(_relation, "_SORTED_ROWS", 0)
+    for start, is_fetched in [("<urn:5> <urn:even>", True), ("<urn:0> <urn:hub>", False)]:
+        query = f"SELECT * {{ {start} ?a OPTIONAL {{ ?a <urn:none> ?n }} ?a <urn:even> ?b }}"
+        assert len(check(store, graph, query, task_rows=100)) > 3
+        plan = graph.explain(query, task_rows=100)
+        assert ("fetched to be broadcast" in plan, "xxhash64" in plan) == (is_fetched, not is_fetched)
+    store.load(text=" ".join(f"<urn:{n}> <urn:some> <urn:{n}> ." for n in range(400)))
+    graph, query = exported(store), "SELECT * { ?a <urn:even> ?b . ?a <urn:some> ?c . ?b <urn:some> ?d }"
+    plans = [graph.explain(query, hypercube=False, broadcast_bytes=room) for room in (0, 40_000)]
+    assert [plan.count("BroadcastHashJoin") for plan in plans] == [0, 1]
+
+
+@pytest.mark.parametrize("distinct", ["?a", "?c ?none", "?none", "*"])
+def test_distinct_rows_of_a_small_pattern(exported, ring, distinct):
+    ring.update("INSERT DATA { GRAPH <urn:g> { <urn:named> <urn:p> <urn:n0> } <urn:n1> <urn:q> <urn:n1> }")
+    assert check(ring, exported(ring), f"SELECT DISTINCT {distinct} {{ ?a <urn:p> ?b . ?b ?p ?c . ?d ?q ?d }}")
 
 
 def test_sums_and_the_order_of_all_kinds_of_terms(exported):
@@ -102,7 +136,9 @@ def test_sums_and_the_order_of_all_kinds_of_terms(exported):
 def test_over_connect_and_back_into_a_store(connect, ring, tmp_path):
     ring.dump(tmp_path / "ring.nt")
     with ternion.spark.load(connect, tmp_path / "ring.nt", tmp_path / "graph") as graph:
-        assert len(check(ring, graph, f"PREFIX : <urn:> {TRIANGLES[:-1]} FILTER(STRLEN(STR(?a)) = 6) }}")) > 10
+        for options in [{}, {"hypercube": True}, {"task_rows": 40}]:
+            query = f"PREFIX : <urn:> {TRIANGLES[:-1]} FILTER(STRLEN(STR(?a)) = 6) }}"
+            assert len(check(ring, graph, query, **options)) > 10
         for rows in (0, 100):
             assert len(check(ring, graph, "SELECT * { <urn:n0> <urn:p>+ ?b }", task_rows=rows)) == 5
         part = ternion.Store()
@@ -130,6 +166,6 @@ def test_the_answer_is_right_when_an_executor_is_killed(classic, ring, tmp_path)
             os.kill(executor, signal.SIGKILL)
         yield from batches
 
-    frame = graph.query(query)
+    frame = graph.query(query, hypercube=True)
     assert set(map(tuple, frame.mapInArrow(kill_once, frame.schema).collect())) == set(ring.query(query).map(str))
     assert not Path(f"/proc/{mark.read_text()}").exists()

@@ -9,6 +9,14 @@ from agreement import LONG, check
 NODES = [":a", ":b", ":c", ":d", "<urn:a!>"]
 LITERALS = ["1", "2", "-3", "1.5", "2e0", '"a"', '"a\\"b"@en', "true", '"x"^^xsd:integer', '"2020-01-01"^^xsd:date']
 VARS = ["?a", "?b", "?c", "?d"]
+OPTIONS = [
+    {},
+    {"hypercube": True},
+    {"task_rows": 20},
+    {"native": False},
+    {"order": "written", "hypercube": False},
+    {"order": "connected", "task_rows": 0},
+]
 
 
 class Generator:
@@ -121,7 +129,5 @@ def test_a_random_query(exported, graphs, spark, seed):
         graphs[spark, seed // 20] = store, exported(store)
     generator = Generator(seed)
     query = f"PREFIX : <urn:> {generator.select(2, True)}"
-    options = generator.pick(
-        {}, {}, {}, {"native": False}, {"order": "written", "hypercube": False}, {"order": "connected", "task_rows": 0}
-    )
+    options = OPTIONS[seed % len(OPTIONS)]
     check(*graphs[spark, seed // 20], query, loosely="MIN(" in query or "MAX(" in query, **options)
