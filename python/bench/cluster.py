@@ -19,8 +19,11 @@ import ternion
 import ternion.spark
 import workload
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from ternion.spark._expressions import integer_term
 
-TRIANGLES = "SELECT (COUNT(*) AS ?n) { ?a <urn:r> ?b . ?b <urn:s> ?c . ?c <urn:t> ?a }"
+TRIANGLE = ["?a <urn:r> ?b", "?b <urn:s> ?c", "?c <urn:t> ?a"]
+TRIANGLES = f"SELECT (COUNT(*) AS ?n) {{ {' . '.join(TRIANGLE)} }}"
 
 
 def session(executors: int) -> SparkSession:
@@ -59,20 +62,23 @@ def load(spark: SparkSession, arguments: argparse.Namespace) -> None:
     start = time.perf_counter()
     graph = ternion.spark.load(spark, arguments.data, arguments.target)
     seconds = time.perf_counter() - start
-    print(f"{len(graph):,} triples in {seconds:.1f} s, {len(graph) / seconds:,.0f} a second", flush=True)
+    size = sum(file.stat().st_size for file in arguments.target.glob("triples/*/*")) / 1e6
+    print(
+        f"{len(graph):,} triples in {seconds:.1f} s, {len(graph) / seconds:,.0f} a second, {size:,.0f} MB", flush=True
+    )
     if arguments.table:
-        # By subject within each file, as a dump has them.
-        by_subject = graph.quads.drop("g").repartition(max(2, len(graph) // 2_000_000), "s").sortWithinPartitions("s")
-        by_subject.write.parquet(str(arguments.table))
+        one_table.write(arguments.target, arguments.table)
 
 
 def run_workload(spark: SparkSession, arguments: argparse.Namespace) -> None:
-    """Each query once on each side. The sides take turns to go first, after a query that warms both."""
+    """Each query once on each side. The sides take turns to go first, after a join that warms each."""
     graph, ratios, total = ternion.spark.open(spark, arguments.target), list[float](), 0.0
     if arguments.table:
         spark.read.parquet(str(arguments.table)).createOrReplaceTempView("triples")
-        timed(lambda: spark.sql("SELECT * FROM triples a JOIN triples b ON a.o = b.s WHERE a.s = '<urn:none>'"))
-    timed(lambda: graph.query("SELECT * { ?a ?p ?b . ?b ?q ?c FILTER(?a = <urn:none>) }"))
+        some = "(SELECT * FROM triples LIMIT 200000)"
+        timed(lambda: spark.sql(f"SELECT count(a.s), count(b.o) FROM {some} a JOIN {some} b ON a.o = b.s"))
+    least = min(graph.statistics.values(), key=lambda predicate: predicate.triples).p
+    timed(lambda: graph.query(f"SELECT * {{ ?a {least} ?b . ?b {least} ?c }}"))
     for turn, entry in enumerate(workload.read(arguments.workload)[arguments.first : arguments.last]):
         sides = {"ours": functools.partial(graph.query, entry.text, **arguments.options)}
         if arguments.table and (sql := one_table.translate(entry.text)):
@@ -130,11 +136,18 @@ def run_triangles(spark: SparkSession, arguments: argparse.Namespace) -> None:
     ternion.spark.export(store, target := f"{arguments.target}-triangles")
     graph, expected = ternion.spark.open(spark, target), str(store.query(TRIANGLES)[0].n)
     print(f"{len(graph):,} triples, {expected} triangles")
-    for is_cube in [True, False] * 2:
-        seconds, table = timed(functools.partial(graph.query, TRIANGLES, hypercube=is_cube))
+
+    def pairwise() -> DataFrame:
+        """Left to itself, Spark would give so few rows to one task. This spreads the hub's over all cores."""
+        r, s, t = (graph.query(f"SELECT * {{ {pattern} }}") for pattern in TRIANGLE)
+        joined = r.repartition(2 * arguments.executors).join(F.broadcast(s), "b").join(F.broadcast(t), ["c", "a"])
+        return joined.agg(integer_term(F.count("*")))
+
+    for side in ["HyperCube", "pairwise"] * 2:
+        seconds, table = timed(pairwise if side == "pairwise" else lambda: graph.query(TRIANGLES))
         if table[0][0].as_py() != expected:
             raise SystemExit("a wrong answer")
-        print(f"{'HyperCube' if is_cube else 'pairwise':12} {seconds:8.2f} s", flush=True)
+        print(f"{side:12} {seconds:8.2f} s", flush=True)
 
 
 def main() -> None:
@@ -150,7 +163,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, help="the first query, counted from 0")
     parser.add_argument("--last", type=int, help="the query to stop before")
     parser.add_argument("--options", type=json.loads, default={}, help="those of a query, in JSON")
-    parser.add_argument("--timeout", type=float, default=10, help="the seconds that an order may take")
+    parser.add_argument("--timeout", type=float, default=60, help="the seconds that an order may take")
     parser.add_argument("--nodes", type=int, default=20_000, help="of the triangles' graph")
     arguments = parser.parse_args()
     spark = session(arguments.executors)

@@ -2,9 +2,25 @@
 
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from ternion import _native
+
+
+def write(graph: Path, table: Path) -> None:
+    """Copies a loaded graph into one table, with a file for each bucket of subjects, sorted by subject."""
+
+    def copy(name: str) -> None:
+        parts = [pq.ParquetFile(file).read(list("spo")) for file in sorted(graph.glob(f"triples/*/{name}"))]
+        pq.write_table(pa.concat_tables(parts).combine_chunks().sort_by("s"), table / name, write_page_index=True)
+
+    table.mkdir()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(copy, {file.name for file in graph.glob("triples/*/*.parquet")}))
 
 
 def _conjunctive(text: str) -> tuple[dict[str, Any], list[list[Any]] | None]:
