@@ -54,7 +54,7 @@ def load(
     `skip_invalid` are those of `ternion load`. A target that holds a graph is refused, and what a failed load has
     left there is replaced.
 
-    With `direct`, tasks write and read files with PyArrow, which is several times faster than Spark but does not
+    With `direct`, tasks write and read files with PyArrow, which loads over twice as fast as Spark but does not
     know Hadoop's settings. So it is the default only for a mounted file system.
     """
     sources = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]

@@ -1,4 +1,4 @@
-"""A load in which no triple becomes a row of the JVM, where it would cost several times as much.
+"""A load in which no triple becomes a row of the JVM, where it would cost far more.
 
 Spark shuffles whole blocks of Arrow's columns. A task then sorts one bucket of subjects, and writes its files.
 """
