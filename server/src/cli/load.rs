@@ -137,11 +137,15 @@ impl Load {
         let [read, new, total] = [statements, after - before, after].map(HumanCount);
         let (ending, were) =
             (if statements == 1 { "" } else { "s" }, if new.0 == 1 { "was" } else { "were" });
-        tell(format_args!(
-            "Read {read} triple{ending} in {seconds:.2} s; {new} {were} new, and the store has {total}."
-        ));
+        if !self.files.is_empty() {
+            tell(format_args!(
+                "Read {read} triple{ending} in {seconds:.2} s; {new} {were} new, and the store has {total}."
+            ));
+        }
         if !inference.is_empty() {
             tell(format_args!("Inferred by {inference}: {}.", HumanCount(store.info()?.inferred_triples)));
+        } else if self.files.is_empty() {
+            tell(format_args!("The store infers nothing."));
         }
         if self.text_index { super::admin::index_text(&store, &self.building) } else { Ok(()) }
     }

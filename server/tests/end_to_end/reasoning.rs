@@ -24,7 +24,9 @@ fn a_store_keeps_its_inference_and_a_reader_can_choose_another() {
         [&["--inference", "rdfs"], &["--infer", "false"], &["--inference", "none"], &[]];
     assert_eq!(choices.map(|more| rows(&[&["--store", "db"], more].concat())), [1, 0, 0, 2]);
 
-    ternion(&["load", "--store", "db", "--rules", &example("-rules.rq")], 0);
+    assert!(
+        ternion(&["load", "--store", "db", "--rules", &example("-rules.rq")], 0).1.starts_with("Inferred")
+    );
     assert!(ternion(&["info", "--store", "db"], 0).0.contains("owl-rl and 2 rules"));
     assert!(!ternion(&["dump", "--store", "db"], 0).0.contains("Pioneer"));
     assert!(ternion(&["dump", "--store", "db", "--inferred"], 0).0.contains("Pioneer"));

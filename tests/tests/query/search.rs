@@ -70,6 +70,7 @@ fn a_malformed_search_names_its_fault() {
         ("?s text:query 'cat NEAR dog'", "NEAR is not supported"),
         ("?s text:query 'cat~3'", "can only end a word"),
         ("?s text:query (rdfs:label 5)", "needs a string"),
+        ("?s text:query (?p 'cat')", "takes IRIs as properties"),
         ("?s text:query ('cat' 'highlight:')", "not \"highlight:\""),
         ("?s text:query ?w", "bind it before"),
         ("(?s ?s) text:query 'cat'", "variables of their own"),

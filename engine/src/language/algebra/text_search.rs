@@ -153,6 +153,10 @@ fn jena(outputs: &[Place], arguments: &[Place], fresh: &mut dyn FnMut() -> Var) 
                 language = Some(range.into())
             }
             Place::Term(Term::Literal(text)) if let Ok(count) = text.value().parse() => limit = Some(count),
+            Place::Term(term) if matches!(words, Place::Var(_)) => {
+                let cause = "takes IRIs as properties, and a variable only for the words";
+                return Err(invalid(format!("{cause}, so {term} is one argument too many")));
+            }
             Place::Term(term) => {
                 return Err(invalid(format!("takes a limit and \"lang:…\" after the words, and not {term}")));
             }
