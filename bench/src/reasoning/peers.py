@@ -7,6 +7,7 @@ import sys
 import time
 import types
 from collections.abc import Iterable
+from pathlib import Path
 
 Outcome = tuple[float, float, Iterable[Iterable[str]]]
 
@@ -27,8 +28,11 @@ def run_reasonable(files: list[str]) -> Outcome:
     import reasonable
 
     reasoner, began = reasonable.PyReasoner(), time.perf_counter()
-    for file in files:
-        reasoner.load_file(file)
+    for file in map(Path, files):
+        # It goes by the name, and reads N-Triples only as Turtle.
+        if file.suffix == ".nt":
+            file.with_suffix(".ttl").symlink_to(file)
+        reasoner.load_file(str(file.with_suffix(".ttl")))
     read = time.perf_counter()
     triples = reasoner.reason()
     return read - began, ended[0] - read, triples
