@@ -5,6 +5,9 @@ use ternion_hypertrie::prefetch;
 
 use crate::execution::batch::Row;
 
+/// A table of fewer slots grows faster, since its memory is not worth moving its keys twice.
+const SMALL: usize = 1 << 13;
+
 /// It probes linearly from the place that a hash's high bits give, so growing writes the new table front to back.
 #[derive(Default)]
 pub(super) struct Slots<const N: usize> {
@@ -61,7 +64,8 @@ impl<const N: usize> Slots<N> {
         hash_of: impl Fn([u32; N]) -> u64,
     ) -> Row {
         if 8 * self.len >= 5 * self.slots.len() {
-            self.rebuild((2 * self.slots.len()).max(32), hash_of, |_, _| true);
+            let factor = if self.slots.len() < SMALL { 4 } else { 2 };
+            self.rebuild((factor * self.slots.len()).max(32), hash_of, |_, _| true);
         }
         self.probe(hash, key, is_same).unwrap_or_else(|at| {
             self.slots[at] = (key, next + 1);
@@ -82,9 +86,17 @@ impl<const N: usize> Slots<N> {
         hash_of: impl Fn([u32; N]) -> u64,
         mut keep: impl FnMut([u32; N], Row) -> bool,
     ) {
-        let old = std::mem::replace(&mut self.slots, vec![([0; N], 0); size]);
+        let mut old = std::mem::replace(&mut self.slots, vec![([0; N], 0); size]);
+        // Whether a slot is free is too random for a branch.
+        let mut used = 0;
+        for at in 0..old.len() {
+            let slot = old[at];
+            old[used] = slot;
+            used += usize::from(slot.1 > 0);
+        }
+        old.truncate(used);
         (self.len, self.shift) = (0, u64::BITS - size.ilog2());
-        for (key, number) in old.into_iter().filter(|&(key, number)| number > 0 && keep(key, number - 1)) {
+        for (key, number) in old.into_iter().filter(|&(key, number)| keep(key, number - 1)) {
             let mut at = self.home(hash_of(key));
             while self.slots[at].1 > 0 {
                 at = (at + 1) & (size - 1);
