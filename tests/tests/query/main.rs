@@ -11,6 +11,7 @@ mod procedure;
 mod random;
 mod search;
 mod service;
+mod shared_paths;
 mod shex;
 mod shortcuts;
 mod spill;

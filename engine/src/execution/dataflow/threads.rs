@@ -113,7 +113,7 @@ impl Context<'_> {
         )
     }
 
-    fn has_idle_core(&self) -> bool {
+    pub fn has_idle_core(&self) -> bool {
         self.spare_threads.load(Relaxed) > 0 && (self.insists || RUNNING.load(Relaxed) < cores())
     }
 

@@ -7,6 +7,7 @@
 mod anchored;
 mod cycles;
 mod estimate;
+mod fan;
 mod search;
 mod step;
 mod visited;
@@ -20,6 +21,7 @@ pub(crate) use self::step::{ENDS, Step};
 
 use self::anchored::{Anchored, Shared};
 use self::cycles::Cycles;
+use self::fan::Fan;
 use self::search::Search;
 use crate::base::bitset::VarSet;
 use crate::base::id::Id;
@@ -219,36 +221,14 @@ impl<'a> Closure<'a> {
             && !sources.iter().any(|id| id.key().is_none());
         let (share, per_search) =
             if together { (batch.len(), batch.len()) } else { (self.context.batch_size.div_ceil(8), 1) };
-        self.context.drive_ranges(batch.len(), share, |range| {
-            let mut search = self.warmed_search(side, if together { &[] } else { &sources[range.clone()] });
-            let (mut rows, mut ids) = (Vec::new(), Vec::new());
-            for row in range.step_by(per_search) {
-                search.restart(
-                    sources[row..row + per_search].iter().map(|&id| (key_of(id), self.is_reflexive(id))),
-                );
-                let mut sent = 0;
-                while sent < search.found().len() || !search.is_complete(&self.step) {
-                    if sent == search.found().len() {
-                        search.advance(&self.step, self.context.batch_size.max(sent))?;
-                    }
-                    let new = &search.found()[sent..];
-                    let new = &new[..new.len().min(self.context.batch_size)];
-                    ids.extend(new.iter().map(|&key| id_of(key, sources[row])));
-                    rows.resize(ids.len(), row as Row);
-                    sent += new.len();
-                    if rows.len() >= self.context.batch_size {
-                        send(&std::mem::take(&mut rows), std::mem::take(&mut ids))?;
-                    }
-                }
-            }
-            send(&rows, ids)
-        })
+        let fan = Fan { closure: self, side, per_search, send: &send };
+        fan.run(&sources, 0, share)
     }
 
     /// Weighs each row by how many nodes its end at `side` reaches.
     fn count(&self, batch: &Batch, side: usize, request: Request, out: Out) -> Flow {
         let sources = self.values(batch, side);
-        let (enough, quantum) = if request.mode == Mode::Set { (1, 1) } else { (usize::MAX, 1 << 16) };
+        let (enough, quantum) = if request.mode == Mode::Set { (1, 1) } else { (usize::MAX, usize::MAX) };
         self.context.drive_ranges(batch.len(), self.context.batch_size.div_ceil(4), |range| {
             let mut search = self.warmed_search(side, &sources[range.clone()]);
             let (mut rows, mut counts) = (Vec::new(), Vec::new());

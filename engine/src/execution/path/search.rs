@@ -13,7 +13,7 @@ use crate::base::bitset::VarSet;
 use crate::base::budget::Reservation;
 use crate::base::id::Id;
 use crate::execution::batch::Batch;
-use crate::execution::dataflow::{Context, Flow, Mode, Out};
+use crate::execution::dataflow::{Context, Flow, Meter, Mode, Out};
 use crate::execution::join::Request;
 
 /// A node with more edges than this is not expanded on an allowance that cannot pay for them.
@@ -22,6 +22,27 @@ const HUB: u64 = 64;
 const BLOCK: RangeInclusive<usize> = 8..=128;
 /// The most edges that one call sets out to follow, so that the budget is checked in between.
 const QUANTUM: usize = 1 << 18;
+/// Threads share a level of at least so many batches.
+const WIDE: usize = 4;
+
+type Slices<'h, 'a> = SmallVec<[(&'h Hop<'a>, Node<'a>); *BLOCK.end()]>;
+
+/// The slices of `keys`, on their way into the cache.
+#[inline]
+fn slices<'h, 'a>(hops: &'h [Hop<'a>], keys: &[Key]) -> Slices<'h, 'a> {
+    let mut slices = Slices::new();
+    for hop in hops {
+        hop.slices(keys, |slice| {
+            slice.prefetch();
+            slices.push((hop, slice));
+        });
+    }
+    slices
+}
+
+fn edges(slices: &Slices) -> usize {
+    slices.iter().map(|(_, slice)| slice.len() as usize).sum()
+}
 
 pub(super) struct Search<'a> {
     context: &'a Context<'a>,
@@ -113,8 +134,48 @@ impl<'a> Search<'a> {
 
     /// Follows about `allowance` edges, and at least those of one node.
     #[inline]
-    pub fn advance(&mut self, step: &Step, allowance: usize) -> Flow<usize> {
-        self.expand(step, allowance, usize::MAX, None, true)
+    pub fn advance(&mut self, step: &Step, allowance: usize) -> Flow {
+        // The last node of a level is left for `expand`, which ends the level.
+        let (nodes, wide) = ((self.level_end - self.head).saturating_sub(1), WIDE * self.context.batch_size);
+        if nodes.min(allowance) >= wide
+            && self.sources.is_empty()
+            && step.joined().next().is_none()
+            && self.context.has_idle_core()
+        {
+            return self.expand_shared(step, nodes.min(allowance));
+        }
+        self.expand(step, allowance, usize::MAX, None, true).map(drop)
+    }
+
+    /// Expands up to `nodes` of a wide level. Threads gather the ends that were unknown before, and this one enters them.
+    fn expand_shared(&mut self, step: &Step, nodes: usize) -> Flow {
+        let (context, found, hops) = (self.context, &self.found, &step.hops[self.side]);
+        let (gathered, total, memory) =
+            (Mutex::new(Vec::new()), Meter::default(), context.budget.reservation());
+        let (mut pieces, mut begun) = (found.members()[self.head..][..nodes].chunks(context.batch_size), 0);
+        // An end can be gathered many times, so this stops before they take much more memory than the search.
+        let next = || {
+            let piece = pieces.next().filter(|_| total.get() <= 2 * found.members().len() as u64);
+            begun += piece.map_or(0, <[Key]>::len);
+            Ok(piece.map(|piece| (piece, begun as f32 / nodes as f32)))
+        };
+        context.drive_gauged(next, |piece| {
+            let mut ends = Vec::new();
+            for keys in piece.chunks(*BLOCK.end()) {
+                let (slices, before) = (slices(hops, keys), ends.capacity());
+                for &(hop, slice) in &slices {
+                    hop.follow(slice, &mut |key| ends.extend((!found.contains(key)).then_some(key)));
+                }
+                memory.grow((ends.capacity() - before) * size_of::<Key>())?;
+                context.work(keys.len() + edges(&slices))?;
+            }
+            total.add(ends.len());
+            gathered.lock().push(ends);
+            Ok(())
+        })?;
+        gathered.into_inner().into_iter().flatten().for_each(|key| self.found.insert(key));
+        self.head += begun;
+        Ok(self.memory.resize(self.found.bytes())?)
     }
 
     /// Follows about `allowance` edges up to `depth`, not from nodes in `skipped`. Pauses before a hub.
@@ -204,15 +265,8 @@ impl<'a> Search<'a> {
     /// Expands the next `nodes` together, so that their cache misses overlap, and returns the work. It does nothing
     /// if they have more than `allowance` edges.
     fn expand_block(&mut self, step: &Step, nodes: usize, allowance: usize) -> usize {
-        let (hops, keys) = (&step.hops[self.side], &self.found.members()[self.head..][..nodes]);
-        let mut slices = SmallVec::<[(&Hop, Node); *BLOCK.end()]>::new();
-        for hop in hops {
-            hop.slices(keys, |slice| {
-                slice.prefetch();
-                slices.push((hop, slice));
-            });
-        }
-        let work = nodes + slices.iter().map(|(_, slice)| slice.len() as usize).sum::<usize>();
+        let slices = slices(&step.hops[self.side], &self.found.members()[self.head..][..nodes]);
+        let work = nodes + edges(&slices);
         if work > allowance {
             return 0;
         }
