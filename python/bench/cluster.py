@@ -37,11 +37,21 @@ def session(executors: int) -> SparkSession:
         "spark.log.level": "ERROR",
         "spark.sql.shuffle.partitions": "16",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        # A task in the midst of a product ignores that it is cancelled, so its executor is replaced.
+        "spark.task.reaper.enabled": "true",
+        "spark.task.reaper.pollingInterval": "1s",
+        "spark.task.reaper.killTimeout": "2s",
     }
     spark = SparkSession.builder.config(map=settings).getOrCreate()
-    while len(spark.sparkContext.statusTracker().getExecutorInfos()) <= executors:
-        time.sleep(0.2)
+    wait_until_idle(spark, executors)
     return spark
+
+
+def wait_until_idle(spark: SparkSession, executors: int) -> None:
+    """Until all executors are there, and none runs a task."""
+    infos = spark.sparkContext.statusTracker().getExecutorInfos
+    while len(infos()) <= executors or any(info.numRunningTasks for info in infos()):
+        time.sleep(0.2)
 
 
 def timed(make: Callable[[], DataFrame]) -> tuple[float, Any]:
@@ -100,28 +110,37 @@ def run_orders(spark: SparkSession, arguments: argparse.Namespace) -> None:
     """The three systems of Abbas et al. on a shuffling of each query's patterns, and the order from statistics."""
     # Spark would otherwise mend the products of the first system.
     spark.conf.set("spark.sql.optimizer.excludedRules", "org.apache.spark.sql.catalyst.optimizer.ReorderJoin")
-    graph, chance, all_times = ternion.spark.open(spark, arguments.target), random.Random(1), []
-    systems: list[dict[str, Any]] = [{"order": "written"}, {"order": "connected"}, {"shex": arguments.shex}, {}]
-    print(f"{'':32} {'S1':>10} {'S2':>10} {'ShEx':>10} {'statistics':>10}")
-    for entry in workload.read(arguments.workload)[arguments.first : arguments.last]:
-        text, times, answers = one_table.shuffled(entry.text, chance), {}, set()
-        for at in chance.sample(range(len(systems)), len(systems)):
-            stop = threading.Timer(arguments.timeout, spark.sparkContext.cancelAllJobs)
-            stop.start()
-            try:
-                times[at], table = timed(functools.partial(graph.query, text, hypercube=False, **systems[at]))
-                answers.add(digest(table))
-            except Exception:
-                if stop.is_alive():
-                    raise
-                times[at] = arguments.timeout
-            finally:
-                stop.cancel()
-        if len(answers) > 1:
-            raise SystemExit(f"{entry.name}: the answers differ: {answers}")
-        all_times.append([times[at] for at in sorted(times)])
-        print(f"{entry.name:32}", *(f"{seconds:8.2f} s" for seconds in all_times[-1]), flush=True)
-    print(f"{'mean':32}", *(f"{statistics.mean(times):8.2f} s" for times in zip(*all_times, strict=True)))
+    graph, chance = ternion.spark.open(spark, arguments.target), random.Random(1)
+    systems: dict[str, dict[str, Any]] = {"S1": {"order": "written"}, "S2": {"order": "connected"}}
+    systems |= {"ShEx": {"shex": arguments.shex}, "statistics": {}}
+    entries = workload.read(arguments.workload)[arguments.first : arguments.last]
+    texts = {entry.name: one_table.shuffled(entry.text, chance) for entry in entries}
+    # The first system goes last, since the executors that replace those of a stopped run are cold.
+    runs = [(name, system) for name in texts for system in chance.sample(list(systems)[1:], 3)]
+    times: dict[str, list[float]] = {system: [] for system in systems}
+    answers: dict[str, tuple[int, int]] = {}
+    is_cold = True
+    for name, system in runs + [(name, "S1") for name in texts]:
+        if is_cold:
+            wait_until_idle(spark, arguments.executors)
+            timed(lambda: graph.query(entries[0].text, hypercube=False))
+        stop = threading.Timer(arguments.timeout, spark.sparkContext.cancelAllJobs)
+        stop.start()
+        try:
+            seconds, table = timed(functools.partial(graph.query, texts[name], hypercube=False, **systems[system]))
+            if answers.setdefault(name, digest(table)) != digest(table):
+                raise SystemExit(f"{name}: the answers differ")
+        except Exception:
+            if stop.is_alive():
+                raise
+            seconds = arguments.timeout
+        finally:
+            stop.cancel()
+        is_cold = seconds >= arguments.timeout
+        times[system].append(seconds)
+        print(f"{name:32} {system:12} {seconds:8.2f} s{', stopped' * is_cold}", flush=True)
+    for system, own in times.items():
+        print(f"{'mean':32} {system:12} {statistics.mean(own):8.2f} s")
 
 
 def run_triangles(spark: SparkSession, arguments: argparse.Namespace) -> None:
