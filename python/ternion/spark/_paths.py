@@ -59,7 +59,8 @@ class Paths:
             return 2 if isinstance(place, str) else int(known is not None and place in known.certain)
 
         if path["op"] == "negated":
-            edges = self.edges(path)
+            # A pair counts once, however many predicates link it.
+            edges = self.edges(path).distinct()
         else:
             step = path["parts"][0]
             if promise(end) > promise(start):

@@ -131,3 +131,10 @@ def test_a_random_query(exported, graphs, spark, seed):
     query = f"PREFIX : <urn:> {generator.select(2, True)}"
     options = OPTIONS[seed % len(OPTIONS)]
     check(*graphs[spark, seed // 20], query, loosely="MIN(" in query or "MAX(" in query, **options)
+
+
+def test_a_negated_set_counts_a_pair_once(exported):
+    store = ternion.Store()
+    store.load(text="PREFIX : <urn:> :a :p :b ; :q :b ; :r :b . :b :q :a .")
+    query = "PREFIX : <urn:> SELECT * { ?a !:p ?b . ?a !(:p|^:p) ?b }"
+    assert len(check(store, exported(store), query)) == 4
