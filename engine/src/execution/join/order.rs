@@ -140,8 +140,10 @@ impl<'a> Einsum<'a> {
             Choice::Part(_) => true,
         };
         operands.sort_by_key(|&index| !is_connected(index));
-        let mut reach = if operands.len() > 1 { 64.0 * glance.rows } else { f64::INFINITY };
+        // The end of the rounds must not depend on the rows, which an estimate can put at zero.
+        let mut fanout = 64.0;
         while !operands.is_empty() {
+            let reach = if operands.len() > 1 { fanout * glance.rows } else { f64::INFINITY };
             for &index in &operands {
                 // An operand that the rows do not constrain gives at least as many rows again.
                 if is_connected(index)
@@ -154,10 +156,10 @@ impl<'a> Einsum<'a> {
                     best = if cardinality <= reach { best.min(cardinality) } else { best };
                 }
             }
-            if best <= reach || reach > FURTHEST * glance.rows {
+            if best <= reach || fanout > FURTHEST {
                 break;
             }
-            reach *= 8.0;
+            fanout *= 8.0;
         }
         for (candidate, appraisal) in
             candidates.iter().zip(&appraisals).filter(|(_, a)| a.cardinality.is_finite())

@@ -266,6 +266,12 @@ fn random_queries_have_the_standard_answers() {
     run(seeds(3000), 4, |_| 0..SETTINGS);
 }
 
+/// In this case, the planner estimates that no rows reach a choice between operands.
+#[test]
+fn planning_ends_on_an_estimate_of_no_rows() {
+    run(3_416_965..3_416_966, 64, |_| 0..SETTINGS);
+}
+
 /// Each case runs under one setting, and they take turns.
 #[test]
 #[ignore = "a million cases take minutes"]
